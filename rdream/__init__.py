@@ -1,0 +1,37 @@
+"""Robust lack-of-fit tests for regression, and simulations of them.
+
+Start with `lack_of_fit` for your own data, or `simulate` for size and power.
+"""
+
+from rdream import parts, scenarios
+from rdream._api import dee, lack_of_fit, opg
+from rdream._base import UntestableError
+from rdream._directions import Subspace
+from rdream._models import Linear, SingleIndex
+from rdream._result import LackOfFitResult
+from rdream._scenario import Scenario, ScenarioError
+from rdream._simulate import Replication, rejection_rates, replay, replicate, simulate
+from rdream._store import read_store
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "LackOfFitResult",
+    "Linear",
+    "Replication",
+    "Scenario",
+    "ScenarioError",
+    "SingleIndex",
+    "Subspace",
+    "UntestableError",
+    "dee",
+    "lack_of_fit",
+    "opg",
+    "parts",
+    "read_store",
+    "rejection_rates",
+    "replay",
+    "replicate",
+    "scenarios",
+    "simulate",
+]

@@ -1,0 +1,22 @@
+"""The types, exceptions and option check that the whole package shares."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+
+class UntestableError(ValueError):
+    """The data or the model cannot be tested; the message names the cause."""
+
+
+class NoNeighboursError(UntestableError):
+    """No two rows lie within a bandwidth of each other, so the statistic is 0/0."""
+
+
+def whole_number(name: str, value: object, least: int) -> int:
+    """Check an option that counts something."""
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)

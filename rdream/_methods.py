@@ -1,0 +1,58 @@
+"""The tests on offer, their size limits, and the one place that runs them by name."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rdream._base import UntestableError
+from rdream._calibrated import RESAMPLES, calibrated_test
+from rdream._published import published_test
+from rdream._sample import Outcome, Sample
+
+MAX_COVARIATES = 50
+
+
+@dataclass(frozen=True)
+class Method:
+    title: str
+    max_rows: int  # up to ten covariates; beyond that see `check_size`
+    robust: bool = True
+
+
+METHODS = {
+    "calibrated": Method("Calibrated test (rdream's own, not the paper's)", 1_000_000),
+    "opg": Method("RDREAM with OPG directions (Niu and Zhu)", 50_000),
+    "dee": Method("RDREAM with DEE directions (Niu and Zhu)", 200_000),
+    "wq": Method("Wang-Qu test", 100_000),
+    "gwz": Method("Guo-Wang-Zhu test", 200_000, robust=False),
+    "zheng": Method("Zheng's test", 100_000, robust=False),
+}
+
+
+def check_name(method: object) -> None:
+    if not isinstance(method, str) or method not in METHODS:
+        raise ValueError(f"Unknown method {method!r}; choose from {', '.join(METHODS)}.")
+
+
+def check_size(method: str, n: int, p: int) -> None:
+    """Refuse what would take minutes or gigabytes. The row limit falls as 1/p past p = 10."""
+    if p > MAX_COVARIATES:
+        raise UntestableError(f"Too many covariates: {p}; the limit is {MAX_COVARIATES}.")
+    if n > (limit := METHODS[method].max_rows * 10 // max(p, 10)):
+        raise UntestableError(
+            f"Too many rows: {n:,}; the size limit of method {method!r} with {p} covariates is "
+            f"{limit:,}. Test a random subsample"
+            + ("." if method == "calibrated" else ", or use method='calibrated'.")
+        )
+
+
+def run_method(
+    sample: Sample,
+    method: str,
+    rng: int | np.random.Generator | np.random.SeedSequence = 0,
+    resamples: int = RESAMPLES,
+    map_back: bool = False,
+) -> Outcome:
+    if method == "calibrated":
+        return calibrated_test(sample, np.random.default_rng(rng), resamples)
+    return published_test(sample, method, map_back)
