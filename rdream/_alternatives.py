@@ -63,21 +63,21 @@ class Alternatives:
         )
         squares = (u * u)[:, None]
         cubes = squares * u[:, None]
-        yield Family(INDEX, 0.05, 10, squares[:1])
-        yield Family(INDEX, 0.09, 10, cubes[:1])
-        yield Family(INDEX, 0.10, 10, squares[1:])
-        yield Family(INDEX, 0.19, 10, cubes[1:])
-        yield Family(INDEX, 0.12, 20, _bumps(u[:1], 2.7, 10))
-        yield Family(SINGLE, 0.15, 15, _bumps(marginal, 2.4, 5))
+        yield Family(INDEX, 0.04, 10, squares[:1])
+        yield Family(INDEX, 0.07, 10, cubes[:1])
+        yield Family(INDEX, 0.08, 10, squares[1:])
+        yield Family(INDEX, 0.14, 10, cubes[1:])
+        yield Family(INDEX, 0.09, 20, _bumps(u[:1], 2.7, 10))
+        yield Family(SINGLE, 0.12, 15, _bumps(marginal, 2.4, 5))
         if self.p == 1:
             yield Family(SINGLE, 0.10, 25, _bumps(marginal, 2.4, 20))
             return
-        yield Family(PAIR, 0.10, 10, (marginal[self.pairs[0]] * marginal[self.pairs[1]])[:, None])
+        yield Family(PAIR, 0.08, 10, (marginal[self.pairs[0]] * marginal[self.pairs[1]])[:, None])
         products = np.sqrt(2) * whitened[self.pairs[0]] * whitened[self.pairs[1]]
-        yield Family(JOINT, 0.10, 20, np.vstack([whitened * whitened, products])[None])
+        yield Family(JOINT, 0.19, 20, np.vstack([whitened * whitened, products])[None])
         distances = (whitened * whitened).sum(axis=0) - 2 * self.landmarks.T @ whitened
         distances += (self.landmarks * self.landmarks).sum(axis=0)[:, None]
-        yield Family(JOINT, 0.10, 30, np.exp(-distances / (0.75 * self.p))[None])
+        yield Family(JOINT, 0.19, 30, np.exp(-distances / (0.75 * self.p))[None])
 
     def locate(self, evidence: list[tuple[str, Array]]) -> tuple[Misfit, Array]:
         """The likeliest kind of misfit and a direction that shows it.
@@ -92,7 +92,7 @@ class Alternatives:
         best, weights = int(logs.argmax()), self.scores.weights
         centred = self.X - np.average(self.X, axis=0, weights=weights)
         sd = np.sqrt(weights @ centred**2) + 1e-300
-        loadings = np.zeros(self.p)  # on the standardised covariates
+        loadings: Array = np.zeros(self.p)  # on the standardised covariates
         if kind == SINGLE:
             loadings[best] = 1
         elif kind == PAIR:

@@ -11,7 +11,7 @@ from rdream._calibrated import RESAMPLES
 from rdream._checks import checked_sample, refuse_exact_fit_but_one
 from rdream._directions import Subspace, ridge_ratio, unit_columns
 from rdream._input import Table, from_arrays, from_results
-from rdream._methods import METHODS, check_name, check_size, run_method
+from rdream._methods import METHODS, check_name, check_size, one_thread, run_method
 from rdream._models import Linear, Model
 from rdream._published import RECIPES
 from rdream._result import LackOfFitResult, build_result
@@ -101,9 +101,10 @@ def lack_of_fit(
 
     table = _read(y, X, data, missing)
     model = model or Linear(intercept=table.intercept is not False)
-    sample, covariates, parameters = _check(table, model, method)
-    refuse_exact_fit_but_one(sample)
-    outcome = run_method(sample, method, rng, resamples, map_back)
+    with one_thread():
+        sample, covariates, parameters = _check(table, model, method)
+        refuse_exact_fit_but_one(sample)
+        outcome = run_method(sample, method, rng, resamples, map_back)
     if not METHODS[method].robust and isinstance(model, Linear):
         _ = sample.robust_fit  # raises for an exact fit that outliers hide from least squares
     return build_result(outcome, sample, table, method, covariates, parameters, resamples)

@@ -41,7 +41,7 @@ def evidence(
     """Each family's kind and log weights in the data, and the resamples' pooled statistics."""
     basis, influence, k = scores.basis, scores.influence, len(scores.basis)
     leverage = np.clip((basis * influence).sum(axis=0), 0, 0.9)
-    flippable = scores.values / np.sqrt(1 - leverage)  # undo the fit's shrinkage
+    flippable = scores.values / (1 - leverage) ** 0.7  # undo the fit's shrinkage: HC2 to HC3
     variance = scores.weights**2 * (flippable @ flippable) / (scores.weights @ scores.weights)
 
     totals: list[Array] = []

@@ -113,7 +113,7 @@ class _Walk:
 
     def generator(self, item: Any) -> list[Any]:
         """SciPy's distributions all hold NumPy's global generator, whose state is arbitrary."""
-        is_global = item is np.random.mtrand._rand  # type: ignore[attr-defined]
+        is_global = item is np.random.mtrand._rand
         return [] if is_global else [item._bit_generator.state]
 
     def function(self, item: FunctionType) -> Iterator[Any]:

@@ -1,8 +1,11 @@
 """The tests on offer, their size limits, and the one place that runs them by name."""
 
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from rdream._base import UntestableError
 from rdream._calibrated import RESAMPLES, calibrated_test
@@ -44,6 +47,14 @@ def check_size(method: str, n: int, p: int) -> None:
             f"{limit:,}. Test a random subsample"
             + ("." if method == "calibrated" else ", or use method='calibrated'.")
         )
+
+
+_thread_pools = cache(ThreadpoolController)
+
+
+def one_thread() -> AbstractContextManager[object]:
+    """Limit BLAS: on these small matrices threads cost time, and they change the rounding."""
+    return _thread_pools().limit(limits=1)
 
 
 def run_method(

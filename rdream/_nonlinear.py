@@ -60,7 +60,7 @@ Loss = Callable[[Array], tuple[float, Array]]
 
 
 def _squares(t: Array) -> tuple[float, Array]:
-    return t @ t, np.ones(len(t))
+    return float(t @ t), np.ones(len(t))
 
 
 def _soft_absolute(t: Array) -> tuple[float, Array]:
@@ -71,7 +71,7 @@ def _soft_absolute(t: Array) -> tuple[float, Array]:
 def _bisquare(t: Array) -> tuple[float, Array]:
     inside = np.maximum(1 - (t / TUNING) ** 2, 0)
     weights = inside * inside
-    return -(weights @ inside), weights
+    return -float(weights @ inside), weights
 
 
 @np.errstate(all="ignore")

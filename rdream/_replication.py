@@ -6,16 +6,15 @@ import json
 import numbers
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from threadpoolctl import ThreadpoolController
 
 from rdream._base import Array, NoNeighboursError
 from rdream._checks import checked_sample
-from rdream._methods import check_size, run_method
+from rdream._methods import check_size, one_thread, run_method
 from rdream._sample import Sample
 from rdream._scenario import Scenario, ScenarioError, Value
 
@@ -67,7 +66,7 @@ def run_chunk(cell: Cell, tests: Mapping[str, Test], reps: range) -> dict[str, R
     """Run every test on the same data sets. A test's error is recorded, not raised."""
     rows: dict[str, list[tuple[Any, ...]]] = {label: [] for label in tests}
     wants_rng = {label: callable(test) and _takes_rng(test) for label, test in tests.items()}
-    with _thread_pools().limit(limits=1):
+    with one_thread():
         for rep in reps:
             y, X = cell.draw(rep)
             sample = None
@@ -89,11 +88,6 @@ def run_chunk(cell: Cell, tests: Mapping[str, Test], reps: range) -> dict[str, R
         }
         for label, found in rows.items()
     }
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
 
 
 def _sample(cell: Cell, y: Array, X: Array) -> Sample:

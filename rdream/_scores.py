@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import bdtrc
 
 from rdream._base import Array, Mask, UntestableError
-from rdream._irls import soft_absolute_fit
+from rdream._irls import soft_absolute_fit, weighted_step
 from rdream._leverage import CORE, robust_standardise
 from rdream._models import Fit, Linear, SingleIndex
 from rdream._nonlinear import Curve
@@ -59,7 +59,9 @@ def resistant_scores(sample: Sample, remote: Array) -> tuple[Scores, Fit, Mask]:
     weights = np.minimum(1, REMOTE / remote[kept])
     columns = _with_constant(tangent[kept])
     basis = _orthonormal(columns, weights)
-    residuals, scale, _ = soft_absolute_fit(basis, residuals[kept], weights, BEND, 1e-4)
+    # With few rows for each coefficient, a sharp bend lets the fit pass through many of them.
+    widen = 1 + 3 * len(basis) / len(weights)
+    residuals, scale, _ = soft_absolute_fit(basis, residuals[kept], weights, BEND * widen, 1e-4)
     refuse_exact_fit(scale, y)
 
     def index(residuals: Array) -> Array:
@@ -71,18 +73,20 @@ def resistant_scores(sample: Sample, remote: Array) -> tuple[Scores, Fit, Mask]:
     # with its residuals, and the index that it finds would seem to show misfit.
     spread = _spread(index(residuals), residuals, basis, weights)
     basis = _orthonormal(columns / spread, weights)
-    standard, scale, converged = soft_absolute_fit(basis, residuals / spread, weights, BEND, 1e-6)
+    standard, scale, converged = soft_absolute_fit(
+        basis, residuals / spread, weights, BEND * widen, 1e-6
+    )
     refuse_exact_fit(scale, y)
-    position = index(standard * spread)
+    position = index(_untugged(basis, standard, weights, scale) * spread)
     if isinstance(model, Linear):
         fit = replace(_fit_line(sample, pilot, aside, remote), converged=converged)
 
-    t = standard / scale
+    t = standard / (scale * widen)
     values = _score(t)
     slopes = weights * np.maximum((_score(t + 1e-3) - _score(t - 1e-3)) / 2e-3, 0.01)
     influence = np.linalg.solve((basis * slopes) @ basis.T, basis * slopes)
     fitted = y[kept] - standard * spread
-    signal = np.sqrt(weights @ (fitted - np.average(fitted, weights=weights)) ** 2)
+    signal = float(weights @ (fitted - np.average(fitted, weights=weights)) ** 2) ** 0.5
     error = scale / max(signal, scale)
     return Scores(weights * values, weights, spread, basis, influence, position, error), fit, aside
 
@@ -90,6 +94,17 @@ def resistant_scores(sample: Sample, remote: Array) -> tuple[Scores, Fit, Mask]:
 def _score(t: Array) -> Array:
     squares = np.minimum(t * t, 1e100)
     return t / np.hypot(BEND, t) * (1 + (squares / FADE**2) ** 2) ** (-1 / 6)
+
+
+def _untugged(basis: Array, residuals: Array, weights: Array, scale: float) -> Array:
+    """Residuals after a few steps under Cauchy's loss.
+
+    Outliers tug a convex fit towards themselves, and would bend the index that it finds.
+    """
+    for _ in range(3):
+        damped = weights * (1.5 * scale / np.hypot(1.5 * scale, residuals)) ** 2
+        residuals = residuals - weighted_step(basis, damped, residuals) @ basis
+    return residuals
 
 
 def _bad_leverage(
@@ -129,10 +144,10 @@ def _spread(index: Array, residuals: Array, basis: Array, weights: Array) -> Arr
     rest = soft_absolute_fit(cubic, residuals, weights, 1.0, 1e-2)[0]
     sizes = np.abs(rest) / np.sqrt(1 - np.minimum((basis * basis).sum(axis=0) * weights, 0.9))
     logs = np.log(np.clip(sizes / (np.median(sizes) + 1e-300), 0.2, 6))
-    slope, variance = u @ logs / (u @ u), logs.var() / (u @ u)
-    if not slope**2 > variance:
+    slope, noise = u @ logs / (u @ u), 0.6 * logs.var() / (u @ u)
+    if not slope**2 > noise:
         return np.ones(len(u))
-    return np.exp(1.35 * (slope - variance / slope) * u)  # 1.35 undoes the clipping of logs
+    return np.exp(1.35 * (slope - noise / slope) * u)  # 1.35 undoes the clipping of logs
 
 
 def _with_constant(tangent: Array) -> Array:

@@ -207,7 +207,7 @@ def replay(
 def _cells(
     scenario: Scenario | Sequence[Scenario], parameters: Mapping[str, Any], seed: int
 ) -> list[Cell]:
-    scenarios = list(scenario) if isinstance(scenario, list | tuple) else [scenario]
+    scenarios: list[Any] = list(scenario) if isinstance(scenario, list | tuple) else [scenario]
     if not scenarios or not all(isinstance(one, Scenario) for one in scenarios):
         raise ValueError(f"Expected a Scenario, such as rdream.scenarios.H11, not {scenario!r}.")
     axes = {
