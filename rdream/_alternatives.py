@@ -74,10 +74,10 @@ class Alternatives:
             return
         yield Family(PAIR, 0.08, 10, (marginal[self.pairs[0]] * marginal[self.pairs[1]])[:, None])
         products = np.sqrt(2) * whitened[self.pairs[0]] * whitened[self.pairs[1]]
-        yield Family(JOINT, 0.19, 20, np.vstack([whitened * whitened, products])[None])
+        yield Family(JOINT, 0.24, 20, np.vstack([whitened * whitened, products])[None])
         distances = (whitened * whitened).sum(axis=0) - 2 * self.landmarks.T @ whitened
         distances += (self.landmarks * self.landmarks).sum(axis=0)[:, None]
-        yield Family(JOINT, 0.19, 30, np.exp(-distances / (0.75 * self.p))[None])
+        yield Family(JOINT, 0.14, 30, np.exp(-distances / (0.75 * self.p))[None])
 
     def locate(self, evidence: list[tuple[str, Array]]) -> tuple[Misfit, Array]:
         """The likeliest kind of misfit and a direction that shows it.
@@ -100,7 +100,9 @@ class Alternatives:
             loadings[[i, j]] = 1, (1 if self.marginal[i] @ self.marginal[j] >= 0 else -1)
         elif kind == INDEX:
             roots = np.sqrt(weights)
-            loadings = np.linalg.lstsq(centred / sd * roots[:, None], self.scores.index * roots)[0]
+            loadings[:] = np.linalg.lstsq(centred / sd * roots[:, None], self.scores.index * roots)[
+                0
+            ]
         else:  # the principal Hessian direction of the scores
             values = self.scores.values - self.scores.values.mean()
             sizes, vectors = np.linalg.eigh((self.whitened * values) @ self.whitened.T)

@@ -51,7 +51,7 @@ class LackOfFitResult:
         The labels, or positions from 0, of rows more than 3.5 robust standard deviations
         from the fit. Empty for "gwz" and "zheng", which treat no row as outlying.
     set_aside : Index
-        The outliers that the calibrated test left out as bad leverage points.
+        The rows, all among `outliers`, that the calibrated test left out as bad leverage points.
     copies : int
         Repeats of a row that the calibrated test did not count again.
     misfit : tuple of str

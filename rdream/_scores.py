@@ -113,7 +113,8 @@ def _bad_leverage(
     """Rows outside the core that a fit to the core misses grossly, and that fit's residuals.
 
     Dropping every such row would tilt the scores there when the errors are skewed. So
-    they go only if they are very remote, or more common than in the core.
+    they go only if they are very remote, or more common than in the core. If most remote
+    rows miss, they all go: the rest are likely to be of the same kind.
     """
     inside = np.abs(tangent[core]).max(axis=0)  # a steep link can explode outside the core
     exploded = ~(
@@ -127,27 +128,38 @@ def _bad_leverage(
     residuals, scale, _ = soft_absolute_fit(basis, residuals, weights, 1.0, 1e-3)
     inner = core.sum()
     extrapolation = np.where(core, 0, np.minimum((basis * basis).sum(axis=0), 3))
-    limit = GROSS * scale * np.sqrt((1 + extrapolation) * inner / (inner - len(basis)))
-    gross = np.abs(residuals) > limit
+    sizes = np.abs(residuals) / np.sqrt(inner / (inner - len(basis)))
+    gross = sizes > GROSS * scale * np.sqrt(1 + extrapolation)
     bad = gross & ~core
     usual = (gross[core].sum() + 0.5) / (inner + 1)
     if bad.any() and bdtrc(bad.sum() - 1, len(core) - inner, usual) > 0.01:
         bad &= remote > 2 * REMOTE
+    far = ~core & (remote > REMOTE)
+    if 2 * (sizes[far] > FADE * scale).sum() >= far.sum():
+        bad |= far
     return bad | ~finite, residuals
 
 
 def _spread(index: Array, residuals: Array, basis: Array, weights: Array) -> Array:
-    """The error's relative scale, log-linear in the index and shrunk towards a constant."""
+    """The error's relative scale, a line plus a V in the index, shrunk towards a constant."""
     u = robust_standardise(index[:, None])[:, 0].clip(-2.5, 2.5)
     u -= u.mean()
     cubic = _orthonormal(np.vander(u, 4).T, weights)  # so that misfit is not read as variance
     rest = soft_absolute_fit(cubic, residuals, weights, 1.0, 1e-2)[0]
     sizes = np.abs(rest) / np.sqrt(1 - np.minimum((basis * basis).sum(axis=0) * weights, 0.9))
     logs = np.log(np.clip(sizes / (np.median(sizes) + 1e-300), 0.2, 6))
-    slope, noise = u @ logs / (u @ u), 0.6 * logs.var() / (u @ u)
-    if not slope**2 > noise:
-        return np.ones(len(u))
-    return np.exp(1.35 * (slope - noise / slope) * u)  # 1.35 undoes the clipping of logs
+    trend = np.zeros(len(u))
+    for shape in _orthonormal_shapes(u):
+        slope, noise = shape @ logs, 0.6 * logs.var()
+        if slope**2 > noise:
+            trend += (slope - noise / slope) * shape
+    return np.exp(1.35 * trend)  # 1.35 undoes the clipping of logs
+
+
+def _orthonormal_shapes(u: Array) -> Array:
+    """A line and a V in u; an index with two values has no V."""
+    shapes, root = np.linalg.qr(np.column_stack([np.ones(len(u)), u, np.hypot(1, u)]))
+    return shapes.T[1:][np.abs(root.diagonal()[1:]) > 1e-6]
 
 
 def _with_constant(tangent: Array) -> Array:
