@@ -64,20 +64,20 @@ class Alternatives:
         squares = (u * u)[:, None]
         cubes = squares * u[:, None]
         yield Family(INDEX, 0.04, 10, squares[:1])
-        yield Family(INDEX, 0.07, 10, cubes[:1])
-        yield Family(INDEX, 0.08, 10, squares[1:])
-        yield Family(INDEX, 0.14, 10, cubes[1:])
-        yield Family(INDEX, 0.09, 20, _bumps(u[:1], 2.7, 10))
-        yield Family(SINGLE, 0.12, 15, _bumps(marginal, 2.4, 5))
+        yield Family(INDEX, 0.04, 10, cubes[:1])
+        yield Family(INDEX, 0.15, 10, squares[1:])
+        yield Family(INDEX, 0.13, 10, cubes[1:])
+        yield Family(INDEX, 0.08, 20, _bumps(u[:1], 2.7, 10))
+        yield Family(SINGLE, 0.11, 15, _bumps(marginal, 2.4, 5))
         if self.p == 1:
             yield Family(SINGLE, 0.10, 25, _bumps(marginal, 2.4, 20))
             return
-        yield Family(PAIR, 0.08, 10, (marginal[self.pairs[0]] * marginal[self.pairs[1]])[:, None])
+        yield Family(PAIR, 0.09, 10, (marginal[self.pairs[0]] * marginal[self.pairs[1]])[:, None])
         products = np.sqrt(2) * whitened[self.pairs[0]] * whitened[self.pairs[1]]
-        yield Family(JOINT, 0.24, 20, np.vstack([whitened * whitened, products])[None])
+        yield Family(JOINT, 0.23, 20, np.vstack([whitened * whitened, products])[None])
         distances = (whitened * whitened).sum(axis=0) - 2 * self.landmarks.T @ whitened
         distances += (self.landmarks * self.landmarks).sum(axis=0)[:, None]
-        yield Family(JOINT, 0.14, 30, np.exp(-distances / (0.75 * self.p))[None])
+        yield Family(JOINT, 0.13, 30, np.exp(-distances / (0.75 * self.p))[None])
 
     def locate(self, evidence: list[tuple[str, Array]]) -> tuple[Misfit, Array]:
         """The likeliest kind of misfit and a direction that shows it.

@@ -31,7 +31,7 @@ SOURCE = hashlib.sha256(b"".join(p.read_bytes() for p in sorted(PACKAGE.glob("*.
 @functools.cache
 def versions() -> dict[str, str]:
     """What computes a simulation."""
-    found = {name: _version(name) for name in ("rdream", "numpy", "scipy", "numba")}
+    found = {name: package_version(name) for name in ("rdream", "numpy", "scipy", "numba")}
     return {**found, "python": "{}.{}".format(*sys.version_info), "source": SOURCE}
 
 
@@ -95,7 +95,7 @@ class _Walk:
             case functools.cached_property():
                 return [item.func]
             case type() if _is_settled(item.__module__):
-                return [item.__qualname__, _version(item.__module__)]
+                return [item.__qualname__, package_version(item.__module__)]
             case type():
                 members = {k: v for k, v in vars(item).items() if _is_behaviour(k, v)}
                 return [item.__qualname__, item.__bases__, members]
@@ -122,7 +122,7 @@ class _Walk:
         cells = [cell.cell_contents for cell in item.__closure__ or () if _is_filled(cell)]
         yield cells
         if _is_settled(item.__globals__.get("__name__", "")):
-            yield _version(item.__globals__["__name__"])
+            yield package_version(item.__globals__["__name__"])
         else:
             used = sorted(set(_names(item.__code__, "LOAD_GLOBAL", "LOAD_NAME")))
             yield {name: item.__globals__[name] for name in used if name in item.__globals__}
@@ -134,7 +134,7 @@ class _Walk:
 
     def module(self, item: ModuleType) -> list[Any]:
         if _is_settled(item.__name__, item):
-            return [item.__name__, _version(item.__name__)]
+            return [item.__name__, package_version(item.__name__)]
         members = {name: vars(item)[name] for name in sorted(self.names & set(vars(item)))}
         return [
             {
@@ -181,7 +181,7 @@ def _is_settled(name: str, module: ModuleType | None = None) -> bool:
 
 
 @functools.cache
-def _version(module: str) -> str:
+def package_version(module: str) -> str:
     top = module.partition(".")[0]
     try:
         return importlib.metadata.version(top)

@@ -82,7 +82,11 @@ def resistant_scores(sample: Sample, remote: Array) -> tuple[Scores, Fit, Mask]:
         fit = replace(_fit_line(sample, pilot, aside, remote), converged=converged)
 
     t = standard / (scale * widen)
-    values = _score(t)
+    # With skewed errors a score's mean changes with the scale, so chance in the estimated
+    # spread would pass for misfit. This takes that change back; it is zero under symmetry.
+    values = _score(t) + np.mean(_score(t * 1.05) - _score(t / 1.05)) * np.log(spread) / np.log(
+        1.05**2
+    )
     slopes = weights * np.maximum((_score(t + 1e-3) - _score(t - 1e-3)) / 2e-3, 0.01)
     influence = np.linalg.solve((basis * slopes) @ basis.T, basis * slopes)
     fitted = y[kept] - standard * spread
@@ -149,8 +153,8 @@ def _spread(index: Array, residuals: Array, basis: Array, weights: Array) -> Arr
     sizes = np.abs(rest) / np.sqrt(1 - np.minimum((basis * basis).sum(axis=0) * weights, 0.9))
     logs = np.log(np.clip(sizes / (np.median(sizes) + 1e-300), 0.2, 6))
     trend = np.zeros(len(u))
-    for shape in _orthonormal_shapes(u):
-        slope, noise = shape @ logs, 0.6 * logs.var()
+    for shape, caution in zip(_orthonormal_shapes(u), (0.6, 1.2), strict=False):
+        slope, noise = shape @ logs, caution * logs.var()
         if slope**2 > noise:
             trend += (slope - noise / slope) * shape
     return np.exp(1.35 * trend)  # 1.35 undoes the clipping of logs

@@ -120,7 +120,7 @@ def replicate(
     """
     tests = _labelled(methods)
     reps = whole_number("reps", reps, 1)
-    cells = _cells(scenario, parameters, seed)
+    cells = grid_cells(scenario, parameters, seed)
     for cell, test in itertools.product(cells, tests.values()):
         if isinstance(test, str):
             check_size(test, *(int(cell.parameters[name] or 0) for name in "np"))
@@ -204,7 +204,7 @@ def replay(
     return Replication(*cell.draw(rep), pd.DataFrame(rows, index=list(found), columns=list(FIELDS)))
 
 
-def _cells(
+def grid_cells(
     scenario: Scenario | Sequence[Scenario], parameters: Mapping[str, Any], seed: int
 ) -> list[Cell]:
     scenarios: list[Any] = list(scenario) if isinstance(scenario, list | tuple) else [scenario]

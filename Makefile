@@ -1,0 +1,121 @@
+# Every path here is relative, so the project's folder may have any name.
+
+PYTHON ?= python3
+REPS :=
+SEED :=
+JOBS :=
+OUT := figures
+EXECUTED := notebooks/executed
+STORE := build/store
+STAMPS := build/stamps/$(subst /,-,$(OUT))
+export ACTG175
+
+ifeq ($(notdir $(lastword $(CONDA_DEFAULT_ENV))),rdream)
+PY := "$(CONDA_PREFIX)/bin/python"
+ENV :=
+else
+PY := .venv/bin/python
+ENV := .venv/installed
+endif
+
+SOURCES := $(sort $(wildcard notebooks/*.py))
+$(if $(filter-out notebooks/%.py,$(SOURCES)),$(error A file name in notebooks/ has a space; rename it))
+NOTEBOOKS := $(SOURCES:notebooks/%.py=%)
+LIBRARY := $(wildcard rdream/*.py rdream/compendium/*.py data/published/*.csv)
+SETTINGS := $(STAMPS)/settings-$(REPS)-$(SEED)
+# Empty when the HIV table is at hand; otherwise it says how to supply it.
+TRIAL := $(STAMPS)/trial
+HIV := $(STAMPS)/09_hiv.done
+REPORT := $(STAMPS)/13_replication_report.done
+
+RUN = $(PY) -m rdream.compendium.runner $< --stamp $@ --out $(OUT) --executed $(EXECUTED) \
+	--store $(STORE) $(if $(REPS),--reps $(REPS)) $(if $(SEED),--seed $(SEED)) $(if $(JOBS),--jobs $(JOBS))
+numbered = $(filter $(addsuffix %,0 1 2 3 4 5 6 7 8 9),$1)
+short = $(if $(call numbered,$1),$(patsubst $(firstword $(subst _, ,$1))_%,%,$1),$1)
+TARGETS := $(foreach notebook,$(NOTEBOOKS),$(call short,$(notebook)))
+
+.PHONY: all quick test lint html lab bench calibration env pins clean help FORCE $(TARGETS) $(NOTEBOOKS)
+.DELETE_ON_ERROR:
+
+all: $(NOTEBOOKS:%=$(STAMPS)/%.done) ## run every notebook that is out of date
+	@cat $(TRIAL) >&2
+
+quick: $(ENV) ## the same at 50 replications, written to build/quick
+	@$(MAKE) --no-print-directory all REPS=$(or $(REPS),50) OUT=build/quick/figures EXECUTED=build/quick/executed
+
+test: $(ENV) ## run the tests, which include every notebook
+	$(PY) -m pytest -q -n 2 --dist worksteal
+
+lint: $(ENV) ## run ruff and mypy
+	$(PY) -m ruff check .
+	$(PY) -m ruff format --check .
+	$(PY) -m mypy rdream
+
+html: $(ENV) ## build the book in build/html from the executed notebooks
+	rm -rf build/book build/html
+	mkdir -p build/book/notebooks/executed build/book/data
+	cp -R docs figures CITATION.cff LICENSE build/book
+	cp $(EXECUTED)/*.ipynb build/book/notebooks/executed
+	cp data/README.md build/book/data
+	cat README.md docs/book/contents.txt > build/book/index.md
+	$(PY) -m sphinx -q -W --keep-going -c docs/book -d build/book/.doctrees build/book build/html
+	@echo "Open build/html/index.html"
+
+lab: $(SOURCES:.py=.ipynb) $(ENV) ## open the notebooks in JupyterLab; they write to build/lab
+	JUPYTER_PREFER_ENV_PATH=1 $(PY) -m jupyterlab notebooks $(LAB_OPTIONS)
+
+bench: $(ENV) ## measure speed and memory
+	$(PY) benchmarks/speed.py
+
+calibration: $(ENV) ## check the calibrated test's size and power in full
+	$(PY) benchmarks/calibration.py --out $(OUT) --store $(STORE) \
+		$(if $(REPS),--reps $(REPS)) $(if $(SEED),--seed $(SEED)) $(if $(JOBS),--jobs $(JOBS))
+
+env: $(ENV) ## only set up the environment
+
+pins: ## renew requirements.txt from pyproject.toml (needs uv)
+	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --upgrade \
+		--no-annotate --custom-compile-command "make pins" --quiet -o requirements.txt
+
+clean: ## remove build/, stored replications included, so that make recomputes all
+	rm -rf build
+
+help: ## list the targets
+	@sed -n 's/^\([a-z]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "  make %-12s %s\n", $$1, $$2}'
+	@echo; echo "One notebook:"; printf '  make %s\n' $(TARGETS)
+	@echo; echo "Settings: REPS=2000 SEED=1 JOBS=2 ACTG175=path/to/ACTG175.txt"
+	@echo "          OUT=figures EXECUTED=notebooks/executed PYTHON=python3"
+
+.venv/installed: requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit("Python 3.11 or later is needed; name one with PYTHON=" if sys.version_info < (3, 11) else 0)'
+	test -x $(PY) && $(PY) -c 'import pip' || $(PYTHON) -m venv --clear .venv
+	$(PY) -m pip install --quiet --disable-pip-version-check --no-deps -r requirements.txt -e .
+	touch $@
+
+$(SETTINGS):
+	@mkdir -p $(STAMPS) && rm -f $(STAMPS)/settings-* && touch $@
+
+$(TRIAL): FORCE $(ENV)
+	@$(PY) -m rdream.compendium.trial $@
+
+$(STAMPS)/%.done: notebooks/%.py $(LIBRARY) $(SETTINGS) $(ENV)
+	@$(RUN)
+
+$(HIV): notebooks/09_hiv.py $(LIBRARY) $(SETTINGS) $(TRIAL)
+	@if test -s $(TRIAL); then : > $@; else $(RUN); fi
+
+$(REPORT): notebooks/13_replication_report.py $(LIBRARY) $(SETTINGS) $(TRIAL) \
+		$(patsubst %,$(STAMPS)/%.done,$(filter 02_% 03_% 04_% 05_% 06_% 07_% 08_% 09_%,$(NOTEBOOKS)))
+	@$(RUN) $$(test -s $(TRIAL) && echo --no-hiv)
+
+$(foreach notebook,$(NOTEBOOKS),$(eval $(sort $(notebook) $(call short,$(notebook))): $(STAMPS)/$(notebook).done))
+
+hiv 09_hiv:
+	@cat $(TRIAL) >&2; test ! -s $(TRIAL)
+
+notebooks/%.ipynb: | $(ENV)
+	@$(PY) -m jupytext --quiet --to ipynb notebooks/$*.py --output - > $@ && touch -r notebooks/$*.py $@
+
+# A stamp lists its notebook's outputs, and goes out of date when one is removed or replaced.
+outputs = $(if $2,$(eval $1: $2)$(eval $2:))
+$(foreach stamp,$(wildcard $(STAMPS)/*.done),$(call outputs,$(stamp),$(shell cat $(stamp))))

@@ -1,0 +1,127 @@
+# ---
+# jupyter:
+#   jupytext:
+#     formats: ipynb,py:percent
+#     notebook_metadata_filter: -jupytext.text_representation
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # Add your own scenario
+#
+# **How do the tests cope with a kind of contamination that the paper never tried?**
+#
+# Ours is a slipped decimal point: some responses are recorded ten times too large. To try your own,
+# copy this file to, say, `notebooks/my_scenario.py`, edit it, and run `make my_scenario`. Its table
+# and figure are named after the file.
+
+# %% tags=["parameters"]
+n = 100
+p = 4
+rates = [0, 0.05, 0.15]
+amplitudes = [0, 0.15, 0.3, 0.45]
+reps = 300
+seed = 1
+jobs = -1
+out = "build/lab"
+store = "build/store"
+
+# %%
+import statsmodels.api as sm
+from statsmodels.stats.diagnostic import linear_reset
+
+import rdream
+from rdream.compendium.figures import plot_rates
+from rdream.compendium.notebook import Notebook
+
+book = Notebook(out, seed=seed, reps=reps, jobs=jobs, store=store)
+
+# %% [markdown]
+# ## One small function
+#
+# A scenario has five parts: covariates, mean, errors, contamination and null model. Each has a
+# default, so write only the one that you need. A part asks for things by naming them. Here `rows`
+# is a random share `rate` of the rows, and `factor` becomes a parameter that you can sweep. The
+# default mean is $u + a u^2$.
+
+
+# %%
+def slipped_decimal(y, rows, factor=10):
+    y[rows] *= factor
+    return y
+
+
+slipped = rdream.Scenario("slipped decimal", contamination=slipped_decimal)
+slipped.parameters(n=n, p=p)
+
+# %% [markdown]
+# ## Run it, beside a test of your own
+#
+# Any function of `(y, X)` that returns a p-value can join in, and sees the same data sets. Give a
+# list for any parameter to sweep it.
+
+
+# %%
+def reset(y, X):
+    return linear_reset(sm.OLS(y, sm.add_constant(X)).fit(), use_f=True).pvalue
+
+
+methods = ["calibrated", "opg", "dee", reset]
+grid = {"n": n, "p": p, "rate": rates, "a": amplitudes}
+table = rdream.simulate(slipped, methods=methods, **grid, **book.settings)
+
+layout = table.pivot_table("rejection_rate", ["rate", "a"], "method", sort=False)
+book.save(table, book.name, layout)
+book.show(layout)
+book.figure(plot_rates(table, "a", col="rate"), book.name)
+
+# %% [markdown]
+# ## Look closer
+#
+# `replicate` returns every p-value. They are in the store already, so another level costs nothing.
+# Editing `slipped_decimal` would start afresh, and raising `reps` would compute only the new
+# replications.
+
+# %%
+pvalues = rdream.replicate(slipped, methods=methods, **grid, **book.settings)
+strict = rdream.rejection_rates(pvalues, level=0.01)
+book.show(strict[(strict["a"] == min(amplitudes)) & (strict["rate"] == max(rates))])
+
+# %% [markdown]
+# Any replication can be replayed alone, with its data. Here is the first one of the last cell.
+
+# %%
+cell = {"n": n, "p": p, "rate": rates[-1], "a": amplitudes[-1]}
+one = rdream.replay(slipped, rep=0, seed=seed, **cell)
+book.figure(rdream.lack_of_fit(one.y, one.X, rng=seed).plot().figure)
+
+# %% [markdown]
+# ## Swap other parts
+#
+# `rdream.parts` has heavy-tailed, skewed and unequal errors; correlated, skewed and discrete
+# covariates; and shifts, gross values, replacement, leverage points and duplicates. The paper's
+# scenarios are made of the same parts, so they can be changed in the same way.
+
+# %%
+harder = slipped.replace(name="slipped decimal, t errors", errors=rdream.parts.t_errors)
+book.show(rdream.simulate(harder, df=[2, 10], methods="dee", **cell, **book.settings))
+
+# %% [markdown]
+# ## Answer
+
+# %%
+dirty = table[table["rate"] == max(rates)].set_index(["method", "a"])
+low, high = min(amplitudes), max(amplitudes)
+lines = [
+    f"- `{method}`: {dirty.rejection_rate[method, low]:.2f} at a = {low}, "
+    f"and {dirty.rejection_rate[method, high]:.2f} at a = {high}"
+    for method in table["method"].unique()
+]
+book.say(
+    f"With {max(rates):.0%} of the rows contaminated, the rejection rates are these, each within "
+    f"a standard error of {dirty['mcse'].max():.3f}. At a = 0 the model is true.\n\n"
+    + "\n".join(lines)
+)

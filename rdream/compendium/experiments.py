@@ -1,0 +1,52 @@
+"""Measure anything on a scenario's data sets, for checks that need more than a p-value."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import joblib
+import pandas as pd
+
+from rdream._base import Array, whole_number
+from rdream._methods import one_thread
+from rdream._progress import progress_meter
+from rdream._replication import Cell
+from rdream._scenario import Scenario
+from rdream._simulate import grid_cells
+
+Measurement = Callable[[Array, Array], list[dict[str, Any]]]
+
+
+def measure(
+    scenario: Scenario,
+    measurement: Measurement,
+    settings: Mapping[str, Any],
+    full_up_to: float = float("inf"),
+    **parameters: Any,
+) -> pd.DataFrame:
+    """The rows that ``measurement(y, X)`` returns, for each cell and replication.
+
+    The data are those of `rdream.simulate`. Beyond ``n = full_up_to`` the replications
+    fall as 1/n, which bounds the time.
+    """
+    tasks, most = [], whole_number("reps", settings["reps"], 1)
+    for cell in grid_cells(scenario, parameters, settings["seed"]):
+        share = min(1, full_up_to / float(cell.parameters["n"] or 1))
+        reps = max(round(most * share), min(most, 5))
+        size = -(-reps // 8)
+        tasks += [(cell, range(start, min(start + size, reps))) for start in range(0, reps, size)]
+    pool = joblib.Parallel(settings["n_jobs"], return_as="generator")
+    chunks = pool(joblib.delayed(_chunk)(cell, measurement, span) for cell, span in tasks)
+    rows = []
+    with progress_meter(sum(len(span) for _, span in tasks), scenario.name, True) as advance:
+        for chunk, (_, span) in zip(chunks, tasks, strict=True):
+            rows += chunk
+            advance(len(span))
+    return pd.DataFrame(rows)
+
+
+def _chunk(cell: Cell, measurement: Measurement, reps: range) -> list[dict[str, Any]]:
+    labels = {"scenario": cell.scenario.name, **cell.parameters}
+    with one_thread():
+        return [
+            {**labels, "rep": rep, **row} for rep in reps for row in measurement(*cell.draw(rep))
+        ]
