@@ -49,7 +49,10 @@ class Cell:
 
     @cached_property
     def _sampler(self) -> Callable[[np.random.Generator], tuple[Array, Array]]:
-        return self.scenario.sampler(**self.parameters)
+        values = self.parameters.items()  # rounded as in `identity`
+        return self.scenario.sampler(
+            **{k: float(f"{v:.12g}") if isinstance(v, float) else v for k, v in values}
+        )
 
     def stream(self, rep: int, purpose: int) -> np.random.Generator:
         seeds = np.random.SeedSequence(self._entropy, spawn_key=(rep, purpose))

@@ -39,7 +39,10 @@ class Scores:
 
 def resistant_scores(sample: Sample, remote: Array) -> tuple[Scores, Fit, Mask]:
     """The scores, the null fit to report, and the rows set aside as bad leverage points."""
-    y, design, model = sample.y, sample.design, sample.model
+    design, model = sample.design, sample.model
+    low, high = np.sort(sample.y)[[len(design) // 4, -1 - len(design) // 4]]
+    reach = 1e8 * (high - low)  # further out, y - residual would round the fitted value away
+    y = sample.y.clip(low - reach, high + reach)
     core = remote <= max(1, np.sort(remote)[int(CORE * len(y))])
     if isinstance(model, Linear):
         residuals, tangent = y - np.median(y), sample.X - np.median(sample.X, axis=0)
@@ -79,7 +82,7 @@ def resistant_scores(sample: Sample, remote: Array) -> tuple[Scores, Fit, Mask]:
     refuse_exact_fit(scale, y)
     position = index(_untugged(basis, standard, weights, scale) * spread)
     if isinstance(model, Linear):
-        fit = replace(_fit_line(sample, pilot, aside, remote), converged=converged)
+        fit = replace(_fit_line(sample, y - pilot, pilot, aside, remote), converged=converged)
 
     t = standard / (scale * widen)
     # With skewed errors a score's mean changes with the scale, so chance in the estimated
@@ -191,10 +194,10 @@ def _fit_curve(model: SingleIndex, y: Array, design: Array, rows: Mask) -> Fit:
     return replace(fit, residuals=residuals, tangent=curve.tangent(fit.params))
 
 
-def _fit_line(sample: Sample, pilot: Array, aside: Mask, remote: Array) -> Fit:
+def _fit_line(sample: Sample, fitted: Array, pilot: Array, aside: Mask, remote: Array) -> Fit:
     """The bisquare fit, with its least-squares start shielded from gross rows."""
     reach = 12 * np.median(np.abs(pilot))
-    tamed = sample.y - pilot + pilot.clip(-reach, reach)
+    tamed = fitted + pilot.clip(-reach, reach)
     shrink = np.where(aside, 1e-4 / np.sqrt(remote), 1)
     fit = sample.model._fit(shrink * tamed, shrink[:, None] * sample.design)
     return replace(fit, residuals=sample.y - (sample.design * fit.params).sum(axis=1))

@@ -1,0 +1,89 @@
+"""The committed results, the docs and the packaging agree with the source."""
+
+import re
+import subprocess
+import sys
+import tomllib
+
+import jupytext
+import nbformat
+import pandas as pd
+import pytest
+import yaml
+from packaging.requirements import Requirement
+
+import rdream
+from rdream.compendium import printed, project_root
+
+ROOT = project_root()
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+WANTED = sum(PROJECT["optional-dependencies"].values(), PROJECT["dependencies"])
+
+
+@pytest.mark.parametrize(
+    "path", sorted(ROOT.glob("notebooks/executed/*.ipynb")), ids=lambda p: p.stem
+)
+def test_executed_notebook_matches_its_source(path):
+    cells = nbformat.read(path, 4).cells
+    own = [c for c in cells if "injected-parameters" not in c.metadata.get("tags", [])]
+    source = jupytext.read(ROOT / "notebooks" / f"{path.stem}.py").cells
+    assert [c.source for c in own] == [c.source for c in source], f"Run: make {path.stem}"
+    assert all(c.execution_count for c in cells if c.cell_type == "code")
+    assert not [
+        o for c in cells for o in c.get("outputs", []) if o.output_type in ("stream", "error")
+    ]
+
+
+def test_committed_tables_are_close_to_the_printed_ones():
+    cells = pd.concat(pd.read_csv(ROOT / "figures" / f"table{k}.csv") for k in (1, 2))
+    if (cells["reps"] < 2000).any():
+        pytest.skip("figures/ holds a short run.")
+    fit = printed.agreement(cells.reset_index(drop=True))
+    assert fit["cells"].sum() == 288
+    assert fit["mean error"].max() <= 0.015
+    assert fit["largest error"].max() <= 0.10
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda p: p.name
+)
+def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
+    text = page.read_text(encoding="utf-8")
+    monkeypatch.chdir(tmp_path)
+    exec(
+        "\n".join(re.findall(r"^```python\n(.*?)^```", text, re.S | re.M)), {"__name__": "__main__"}
+    )
+    links = [link for link in re.findall(r"\]\(([^)#]+)", text) if "://" not in link]
+    assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_conda_environment_agrees_with_pyproject():
+    environment = yaml.safe_load((ROOT / "environment.yml").read_text())
+    *conda, pip = environment["dependencies"]
+    tools = ["make", "pip", "-e .", f"python{PROJECT['requires-python']}"]
+    assert sorted(conda + pip["pip"]) == sorted(WANTED + tools)
+    assert environment["name"] == "rdream"
+
+
+def test_pins_satisfy_pyproject():
+    lines = (ROOT / "requirements.txt").read_text().splitlines()
+    pins = [Requirement(line) for line in lines if not line.startswith("#")]
+    for wanted in map(Requirement, WANTED):
+        versions = [
+            str(pin.specifier).removeprefix("==") for pin in pins if pin.name == wanted.name
+        ]
+        assert versions, wanted
+        assert all(version in wanted.specifier for version in versions)
+
+
+def test_citation_has_this_version():
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == rdream.__version__
+
+
+def test_import_loads_neither_jupyter_nor_plotting():
+    code = "import sys, rdream; print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True
+    ).stdout.split()
+    assert "rdream" in loaded
+    assert {"IPython", "ipykernel", "papermill", "matplotlib", "seaborn"}.isdisjoint(loaded)
