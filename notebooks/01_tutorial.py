@@ -40,7 +40,7 @@
 # %% tags=["parameters"]
 n = 100
 p = 4
-a = 0.5
+a = 0.6
 outliers = 5
 seed = 1
 out = "build/lab"
@@ -59,16 +59,16 @@ book = Notebook(out, seed=seed)
 # %% [markdown]
 # ## A small contaminated sample
 #
-# The truth is $y = u + a u^3 + \varepsilon$, and a few responses are recorded 15 too high. We will
+# The truth is $y = u + a u^2 + \varepsilon$, and a few responses are recorded 8 too high. We will
 # test a linear model. Plots of $y$ against single covariates say little about its fit.
 
 # %%
 rng = np.random.default_rng(seed)
 X = rng.normal(size=(n, p))
 u = X.sum(axis=1) / np.sqrt(p)
-y = u + a * u**3 + 0.5 * rng.normal(size=n)
+y = u + a * u**2 + 0.5 * rng.normal(size=n)
 wild = np.arange(n) < outliers
-y[wild] += 15
+y[wild] += 8
 
 
 def scatter(ax, x, values, **labels):

@@ -20,7 +20,7 @@ class Family:
     """Alternatives of one kind. Each is a Gaussian prior on a few features' coefficients."""
 
     kind: str
-    prior: float  # shared equally by its alternatives
+    prior: float  # a relative weight, shared equally by its alternatives
     strength: float  # the noncentrality that each expects
     features: Array  # alternatives by features by rows
 
@@ -53,6 +53,10 @@ class Alternatives:
         axes = (vectors / np.sqrt(values.clip(0) + 1e-6)).T @ (centred / lengths[:, None])
         draws = rng.standard_normal((NEARBY, n)) @ (axes * np.sqrt(scores.weights)).T
         shifts = 2 * scores.index_error * np.sqrt(n) * (draws @ axes)
+        # A strong bend can pass for unequal variance, and the weighted fit then loses the
+        # index. The plain fit keeps it, but is to be trusted less the fewer the rows are.
+        self.plain = _bounded(robust_standardise(scores.plain_index[:, None]).T)
+        self.plain_prior = 0.1 * max(0.1, 1 - 4 * len(scores.basis) / n)
         self.indexes = _bounded(np.vstack([index, index + shifts, index - shifts]))
 
     def families(self, rows: slice) -> Iterator[Family]:
@@ -63,6 +67,7 @@ class Alternatives:
         )
         squares = (u * u)[:, None]
         cubes = squares * u[:, None]
+        yield Family(INDEX, self.plain_prior, 10, self.plain[:, None, rows] ** 2)
         yield Family(INDEX, 0.04, 10, squares[:1])
         yield Family(INDEX, 0.04, 10, cubes[:1])
         yield Family(INDEX, 0.15, 10, squares[1:])
@@ -88,21 +93,19 @@ class Alternatives:
         for kind, logs in evidence:
             totals[kind] = np.logaddexp(totals.get(kind, -np.inf), np.logaddexp.reduce(logs))
         kind = SINGLE if self.p == 1 else max(totals, key=totals.__getitem__)
-        logs = next(logs for name, logs in evidence if name == kind)
+        logs = np.concatenate([logs for name, logs in evidence if name == kind])
         best, weights = int(logs.argmax()), self.scores.weights
         centred = self.X - np.average(self.X, axis=0, weights=weights)
         sd = np.sqrt(weights @ centred**2) + 1e-300
         loadings: Array = np.zeros(self.p)  # on the standardised covariates
         if kind == SINGLE:
-            loadings[best] = 1
+            loadings[best if self.p > 1 else 0] = 1
         elif kind == PAIR:
             i, j = self.pairs[0][best], self.pairs[1][best]
             loadings[[i, j]] = 1, (1 if self.marginal[i] @ self.marginal[j] >= 0 else -1)
         elif kind == INDEX:
-            roots = np.sqrt(weights)
-            loadings[:] = np.linalg.lstsq(centred / sd * roots[:, None], self.scores.index * roots)[
-                0
-            ]
+            roots, index = np.sqrt(weights), self.scores.index if best else self.scores.plain_index
+            loadings[:] = np.linalg.lstsq(centred / sd * roots[:, None], index * roots)[0]
         else:  # the principal Hessian direction of the scores
             values = self.scores.values - self.scores.values.mean()
             sizes, vectors = np.linalg.eigh((self.whitened * values) @ self.whitened.T)

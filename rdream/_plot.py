@@ -50,7 +50,8 @@ def plot_residuals(result: "LackOfFitResult", ax: Axes | None) -> Axes:
     )
     ax.set_ylabel(f"residual of {result.response}", parse_math=False)
     ax.set_title(f"{result.method}: p = {result.pvalue:.3g}")
-    ax.legend(fontsize="small")
+    ax.margins(y=0.17)  # room for the legend
+    ax.legend(loc="upper center", ncols=3, fontsize="x-small", frameon=False, columnspacing=1)
     return ax
 
 
@@ -60,12 +61,12 @@ def _within_reach(values: Array, ordinary: Mask) -> Array:
 
 
 def _smooth(x: Array, y: Array, outlying: Mask) -> tuple[Array, Array]:
-    """A local linear fit on the nearest 30% of the rows; outliers count a little."""
+    """A local linear fit on the nearest 30% of the rows, or 60 of them; outliers count a little."""
     grid = np.unique(np.quantile(x, np.linspace(0.01, 0.99, 60), method="nearest"))
     fitted = []
     for point in grid:
         gaps = x - point
-        width = 1.01 * np.quantile(np.abs(gaps), min(1, max(0.3, 15 / len(x)))) or 1e-9 * np.ptp(x)
+        width = 1.01 * np.quantile(np.abs(gaps), min(1, max(0.3, 60 / len(x)))) or 1e-9 * np.ptp(x)
         roots = np.maximum(1 - (gaps / width) ** 2, 0) * np.where(outlying, 0.3, 1)
         local = np.column_stack([roots, roots * gaps / width])
         fitted.append(np.linalg.lstsq(local, roots * y)[0][0])

@@ -34,7 +34,8 @@ class Scores:
     basis: Array  # k by n: the tangent space, divided by the spread
     influence: Array  # k by n
     index: Array
-    index_error: float  # its standard error, as a share of its spread, along any one direction
+    plain_index: Array  # from the fit that ignores the spread
+    index_error: float  # the index's relative standard error along any one direction
 
 
 def resistant_scores(sample: Sample, remote: Array) -> tuple[Scores, Fit, Mask]:
@@ -74,7 +75,8 @@ def resistant_scores(sample: Sample, remote: Array) -> tuple[Scores, Fit, Mask]:
 
     # Where the variance changes along the index, an unweighted fit's error is correlated
     # with its residuals, and the index that it finds would seem to show misfit.
-    spread = _spread(index(residuals), residuals, basis, weights)
+    plain = index(residuals)
+    spread = _spread(plain, residuals, basis, weights)
     basis = _orthonormal(columns / spread, weights)
     standard, scale, converged = soft_absolute_fit(
         basis, residuals / spread, weights, BEND * widen, 1e-6
@@ -87,15 +89,18 @@ def resistant_scores(sample: Sample, remote: Array) -> tuple[Scores, Fit, Mask]:
     t = standard / (scale * widen)
     # With skewed errors a score's mean changes with the scale, so chance in the estimated
     # spread would pass for misfit. This takes that change back; it is zero under symmetry.
-    values = _score(t) + np.mean(_score(t * 1.05) - _score(t / 1.05)) * np.log(spread) / np.log(
-        1.05**2
-    )
+    change = np.mean(_score(t * 1.05) - _score(t / 1.05)) / np.log(1.05**2)
+    values = _score(t) + change * np.log(spread)
     slopes = weights * np.maximum((_score(t + 1e-3) - _score(t - 1e-3)) / 2e-3, 0.01)
     influence = np.linalg.solve((basis * slopes) @ basis.T, basis * slopes)
     fitted = y[kept] - standard * spread
     signal = float(weights @ (fitted - np.average(fitted, weights=weights)) ** 2) ** 0.5
     error = scale / max(signal, scale)
-    return Scores(weights * values, weights, spread, basis, influence, position, error), fit, aside
+    return (
+        Scores(weights * values, weights, spread, basis, influence, position, plain, error),
+        fit,
+        aside,
+    )
 
 
 def _score(t: Array) -> Array:
@@ -160,7 +165,7 @@ def _spread(index: Array, residuals: Array, basis: Array, weights: Array) -> Arr
         slope, noise = shape @ logs, caution * logs.var()
         if slope**2 > noise:
             trend += (slope - noise / slope) * shape
-    return np.exp(1.35 * trend)  # 1.35 undoes the clipping of logs
+    return np.exp(1.2 * trend)  # the factor undoes most of the clipping of logs
 
 
 def _orthonormal_shapes(u: Array) -> Array:

@@ -16,14 +16,14 @@ LOOKS = {
     "dee": ("DEE", "#D55E00", "--"),
     "wq": ("Wang-Qu", "#009E73", "-."),
     "gwz": ("Guo-Wang-Zhu", "#CC79A7", "-."),
-    "gwz+intercept": ("Guo-Wang-Zhu with intercept", "#CC79A7", ":"),
+    "gwz+intercept": ("Guo-Wang-Zhu with intercept", "#882255", ":"),
     "calibrated": ("calibrated", "#000000", "-"),
     "known": ("known index", "#666666", "-"),
     "unfitted": ("known index and errors", "#999999", ":"),
     "reset": ("RESET", "#E69F00", ":"),
     "rainbow": ("rainbow", "#56B4E9", ":"),
 }
-OTHER_COLOURS = ("#882255", "#999933", "#332288", "#44AA99")
+OTHER_COLOURS = ("#332288", "#999933", "#44AA99", "#AA4499")
 
 
 def use_theme() -> None:
@@ -71,7 +71,7 @@ def draw_methods(ax: Axes, table: pd.DataFrame, x: str, y: str, mcse: str = "mcs
     for number, (method, rows) in enumerate(table.groupby("method", sort=False)):
         rows = rows.sort_values(x) if rows[x].dtype.kind in "iuf" else rows
         draw_band(ax, rows[x], rows[y], rows[mcse], **look(str(method), number))
-    ax.set_xlabel(x, parse_math=False)
+    ax.set_xlabel(_literal(x))
 
 
 def plot_rates(

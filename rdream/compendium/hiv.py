@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 import rdream
+from rdream.compendium.figures import label
 
 RESPONSE = "cd496"
 COVARIATES = ["cd40", "cd420", "cd80", "cd820"]
@@ -63,7 +64,7 @@ def layout(table: pd.DataFrame, values: str) -> pd.DataFrame:
     halves = {}
     for subset, rows in table.groupby("subset", sort=False):
         names = rows["case"].where(rows["copies"] == 0, rows["copies"].astype(str) + " copies")
-        wide = rows.assign(data=names, method=rows["method"].str.upper()).pivot_table(
+        wide = rows.assign(data=names, method=rows["method"].map(label)).pivot_table(
             values, "data", "method", aggfunc="first", sort=False
         )
         halves[subset] = wide.reset_index()

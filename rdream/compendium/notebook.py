@@ -15,7 +15,7 @@ from rdream._fingerprint import package_version, versions
 from rdream.compendium import project_root, tables, write_whole
 from rdream.compendium.figures import use_theme
 
-FEW_REPS = 400
+FEW_REPS = 200
 
 
 class Notebook:

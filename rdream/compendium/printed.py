@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from rdream.compendium import project_root
+from rdream.compendium.figures import label
 
 PRINTED_REPS = 2000
 MEAN_ERROR, LARGEST_ERROR = 0.015, 0.10  # how close a table must be to count as reproduced
@@ -82,7 +83,7 @@ def troubles(*studies: pd.DataFrame) -> str:
         pd.concat(studies).groupby("method", sort=False)[["reps", "failures", "nonconverged"]].sum()
     )
     counts = [
-        f"{m.upper()} {failed:,} and {slow:,} of {reps:,}"
+        f"{label(m)} {failed:,} and {slow:,} of {reps:,}"
         for m, reps, failed, slow in totals.itertuples()
     ]
     return (

@@ -66,6 +66,8 @@ def _register_kernel(scratch: Path, variables: dict[str, str]) -> None:
     }
     write_whole(scratch / "kernels" / "rdream" / "kernel.json", json.dumps(spec))
     os.environ.update(variables, JUPYTER_PATH=str(scratch), IPYTHONDIR=str(scratch))
+    # The kernel ends joblib's idle workers itself; joblib tidies up after them, but complains.
+    os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")
 
 
 def _portable(notebook: Any) -> str:
