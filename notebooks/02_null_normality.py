@@ -24,7 +24,7 @@
 # %% tags=["parameters"]
 ns = [60, 200, 800, 3200]
 p = 8
-full_up_to = 800
+full_up_to = 600
 reps = 2000
 seed = 1
 jobs = -1
@@ -88,7 +88,7 @@ book.figure(legend(figure), "null_distribution")
 #
 # where $f$ is the density of the index. This vanishes, as the theorem needs, but only as
 # $h^{1/2} \propto n^{-1/10}$: halving it takes a thousand times the data. DEE's smaller bandwidth
-# gives it a smaller bias.
+# gives it a smaller bias. What the fit removes lowers the variance too.
 
 
 # %%
@@ -118,7 +118,7 @@ means = {m: mean_of(last[m]) for m in ("opg", "dee", "known")}
 spreads = {m: mean_of((last[m] - last[m].mean()) ** 2) for m in means}
 book.verdict(
     "Theorem 1",
-    "Under the null the statistic is close to standard normal.",
+    "Under the null the statistic is close to standard normal in large samples.",
     [mean.near(0, 0.1) for mean in means.values()] + [v.near(1, 0.1) for v in spreads.values()],
     f"At n = {large}, mean and variance: "
     + "; ".join(f"{label(m)} {means[m]:.2f} and {spreads[m]:.2f}" for m in means)
@@ -177,17 +177,20 @@ book.verdict(
     [size.near(0.05, 0.01) for size in final.values()],
     f"Unadjusted size at n = {large}: OPG {final['opg']}, DEE {final['dee']}.",
 )
-first = flags[flags["n"] == small]
-before, after = mean_of(first["plain"]), mean_of(first["size"])
+first = flags[flags["n"] == small].groupby("method", sort=False)
+moves = {label(m): (mean_of(rows["plain"]), mean_of(rows["size"])) for m, rows in first}
 book.verdict(
     "Remark 4",
     "The size adjustment brings a small sample's size closer to 5%.",
-    [abs(after.value - 0.05) < abs(before.value - 0.05)],
-    f"At n = {small}, over both tests, it moves the size from {before} to {after}.",
+    [abs(after.value - 0.05) < abs(before.value - 0.05) for before, after in moves.values()],
+    f"At n = {small}: " + "; ".join(f"{m} from {b} to {a}" for m, (b, a) in moves.items()) + ".",
 )
 
 # %% [markdown]
 # ## Answer
+#
+# A limit cannot be refuted at a finite $n$. These verdicts say whether it is in sight at the
+# largest $n$ that we ran.
 
 # %%
 for method, rows in flags[flags["size"]].groupby("method", sort=False):

@@ -95,7 +95,7 @@ def shift(y, X):
     return [{"simulated": (with_["S"] - without["S"]) / amplitude**2}]
 
 
-shifts = measure(null, shift, book.settings, 20_000, n=sorted(drift_ns))
+shifts = measure(null, shift, book.settings, 12_000, n=sorted(drift_ns))
 drift = summarise(shifts, ["n"], "simulated").assign(printed=printed, corrected=corrected)
 book.save(drift, "drift")
 
@@ -156,7 +156,7 @@ def predicted(c, n=None):
     return stats.ncx2.sf(1.96**2 / variance, 1, mean**2 / variance)
 
 
-draws = measure(null, statistics, book.settings, 2000, n=power_ns)
+draws = measure(null, statistics, book.settings, 1500, n=power_ns)
 draws["power"] = draws["S"].abs() > 1.96
 power = summarise(draws, ["departure", "n"], "power")
 
@@ -241,7 +241,7 @@ def drifts(y, X):
     return [{"method": m, "drift": test(bent, method=m) - test(y, method=m)} for m in ("dee", "wq")]
 
 
-fading = measure(null, drifts, book.settings, 250, n=1000, p=ps)
+fading = measure(null, drifts, book.settings, 120, n=1000, p=ps)
 figure, ax = panels()
 draw_methods(ax, summarise(fading, ["method", "p"], "drift"), "p", "drift")
 ax.set(xticks=ps, ylabel="drift of $S_n$", ylim=(0, None))
@@ -259,6 +259,9 @@ book.verdict(
 
 # %% [markdown]
 # ## Answer
+#
+# Each verdict is taken at the largest $n$ that we ran. Large samples had fewer replications, which
+# their standard errors reflect.
 
 # %%
 book.answer()

@@ -15,21 +15,22 @@
 # **Lemmas 1 and 2 say that the ridge ratio picks the true dimension $q$ as $n$ grows, and that the
 # directions converge at the rate $n^{-1/2}$. How large must $n$ be?**
 #
-# There are three designs, with standard normal covariates and errors and no outliers. The second
+# There are four designs, with standard normal covariates and errors and no outliers. The second
 # index $v$ is the standardised sum of the first half of the covariates.
 #
 # | Design | Mean | The lemmas promise |
 # |---|---|---|
 # | null | $u$ | $\hat q = 1$ (Lemma 1) |
 # | local | $u + 3\, C_n (v^2 - 1)$ | $\hat q = 1$, as the departure fades (Lemma 2) |
-# | two-index | $u + 1.5\, v^3$, Study 2's H21 | $\hat q = 2$ (Lemma 1) |
+# | two-index | $2\, x_1 (x_1 + x_2 + 1)$ | $\hat q = 2$ (Lemma 1) |
+# | H21 | $u + 1.5\, v^3$, from Study 2 | $\hat q = 2$ (Lemma 1) |
 #
 # Past `full_up_to` rows, the replications fall as $1/n$.
 
 # %% tags=["parameters"]
-ns = [100, 400, 1600, 6400]
+ns = [100, 300, 1000, 3000]
 p = 4
-full_up_to = 160
+full_up_to = 150
 reps = 2000
 seed = 1
 jobs = -1
@@ -59,11 +60,16 @@ def local_mean(X, n):
     return index(X) + 3 * theory.local_rate(n) * theory.bend(index(X[:, : p // 2]))
 
 
+def two_index_mean(X):
+    return 2 * X[:, 0] * (X[:, 0] + X[:, 1] + 1)
+
+
 B = np.column_stack([np.ones(p), np.arange(p) < p // 2])
 designs = [
     (rdream.Scenario("null"), B[:, :1]),
     (rdream.Scenario("local", mean=local_mean), B[:, :1]),
-    (H21.replace(name="two-index", a=1.0, rate=0.0), B),
+    (rdream.Scenario("two-index", mean=two_index_mean), np.eye(p)[:, :2]),
+    (H21.replace(a=1.0, rate=0.0), B),
 ]
 draws = pd.concat(
     measure(
@@ -79,13 +85,17 @@ small, large = min(ns), max(ns)
 # The top row shows how often $\hat q$ is the promised value. The bottom row shows the sine of the
 # largest angle between the estimated and the true directions, when $q$ is given. The thin line
 # falls as $n^{-1/2}$.
+#
+# The rule finds $q = 2$ once $(\lambda_2 + c)^2 > c\, (\lambda_1 + c)$, where the ridge is
+# $c = (nh)^{-1/2}$. In H21 the two indexes are correlated and one dominates, so $\lambda_2$ is tiny
+# beside $\lambda_1$, and that takes a very large sample.
 
 # %%
 keys = ["scenario", "method", "n"]
 correct, errors = summarise(draws, keys, "correct"), summarise(draws, keys, "sine")
 book.save(correct.merge(errors, on=keys, suffixes=("_correct", "_sine")), "dimension")
 
-figure, axes = panels(2, 3, sharex=True, sharey="row")
+figure, axes = panels(2, len(designs), sharex=True, sharey="row")
 for (top, bottom), (design, _) in zip(axes.T, designs, strict=True):
     draw_methods(top, correct[correct["scenario"] == design.name], "n", "correct")
     top.set(title=design.name, xscale="log", xlabel="", ylim=(-0.03, 1.03))
@@ -94,6 +104,7 @@ for (top, bottom), (design, _) in zip(axes.T, designs, strict=True):
     guide = 0.7 * rows.query("n == @small")["sine"].min() * (np.array(ns) / small) ** -0.5
     bottom.plot(ns, guide, color="black", linewidth=0.6, label="$n^{-1/2}$")
     bottom.set(yscale="log")
+    bottom.yaxis.set_minor_formatter("")
 axes[0, 0].set_ylabel(r"share with the promised $\hat q$")
 axes[1, 0].set_ylabel("subspace error")
 book.figure(legend(figure), "dimension")
@@ -104,7 +115,8 @@ methods = ("opg", "dee")
 for place, name, claim in (
     ("Lemma 1", "null", "Under the null the ridge ratio finds q = 1."),
     ("Lemma 2", "local", "Under a local alternative it finds q = 1."),
-    ("Lemma 1", "two-index", "Under a two-index alternative it finds q = 2."),
+    ("Lemma 1", "two-index", "With two strong indexes it finds q = 2."),
+    ("Lemma 1", "H21", "Under Study 2's alternative H21 it finds q = 2."),
 ):
     share = {m: mean_of(cells.get_group((name, m, large))["correct"]) for m in methods}
     evidence = f"Share of samples at n = {large:,}: OPG {share['opg']:.2f}, DEE {share['dee']:.2f}."

@@ -80,7 +80,7 @@ book.verdict(
     "Section 4",
     "Its influence on Guo-Wang-Zhu's statistic is unbounded.",
     [growth["gwz"] > far / near],
-    f"Mean |V| goes from {V['gwz', near]:.2g} to {V['gwz', far]:.2g}.",
+    f"Mean |V| goes from {V['gwz', near]:.4f} to {V['gwz', far]:.2g}.",
 )
 
 # %% [markdown]

@@ -41,7 +41,7 @@ import pandas as pd
 import rdream
 from rdream.compendium import designs
 from rdream.compendium.estimates import rate
-from rdream.compendium.figures import label, plot_designs
+from rdream.compendium.figures import draw_designs, label, legend, panels
 from rdream.compendium.notebook import Notebook
 from rdream.scenarios import H31
 
@@ -49,9 +49,12 @@ book = Notebook(out, seed=seed, reps=reps, jobs=jobs, store=store)
 methods = ["calibrated", "opg", "dee", "wq", designs.reset, designs.rainbow]
 
 
-def wide(rates):
+def present(rates, name):
+    figure, ax = panels(figsize=(8.4, 7))
+    draw_designs(ax, rates)
+    book.figure(legend(figure), name)
     table = rates.pivot_table("rejection_rate", "scenario", "method", sort=False)
-    return table.rename(columns=label)
+    book.show(table.rename(columns=label))
 
 
 # %% [markdown]
@@ -69,8 +72,7 @@ def wide(rates):
 replaced = H31.replace(name="H31, 10% replaced", model=rdream.Linear(), rate=0.1)
 nulls = [*designs.PLAIN_NULLS, *designs.HARD_NULLS, replaced, designs.OUTSIDE_ASSUMPTIONS]
 sizes = rdream.simulate(nulls, methods=methods, **book.settings)
-book.figure(plot_designs(sizes), "beyond_size")
-book.show(wide(sizes))
+present(sizes, "beyond_size")
 
 # %% [markdown]
 # ## Power: the model is wrong
@@ -84,8 +86,7 @@ book.show(wide(sizes))
 misfits = [*designs.MISFITS, *designs.OTHER_MISFITS]
 powers = rdream.simulate(misfits, methods=methods, **book.settings)
 book.save(pd.concat([sizes, powers]), "beyond")
-book.figure(plot_designs(powers), "beyond_power")
-book.show(wide(powers))
+present(powers, "beyond_power")
 
 # %% [markdown]
 # ## Where the calibrated test loses
@@ -105,6 +106,19 @@ book.show(pd.DataFrame(losses, columns=["design", "better test", "its power", "c
 
 # %% [markdown]
 # ## Answer
+#
+# The figure picks out a few of the designs; the table covers them all.
+
+# %%
+figure, axes = panels(1, 2, figsize=(8.4, 2.9))
+for ax, title, rates, rows in (
+    (axes[0], "true model: 0.05 is right", sizes, [0, 1, 8, 9]),
+    (axes[1], "false model: more is better", powers, [0, 1, 2, 4]),
+):
+    chosen = rates["scenario"].isin(rates["scenario"].unique()[rows])
+    draw_designs(ax, rates[chosen & rates["method"].isin(["calibrated", "opg", "reset"])])
+    ax.set_title(title)
+book.figure(legend(figure), "headline")
 
 # %%
 outside = designs.OUTSIDE_ASSUMPTIONS.name

@@ -20,7 +20,7 @@
 
 # %% tags=["parameters"]
 hiv_rerun = True  # make sets this to False when the trial table is missing
-reps = 1000
+reps = 600
 seed = 1
 jobs = -1
 out = "build/lab"

@@ -107,10 +107,9 @@ def plot_rates(
     return legend(figure)
 
 
-def plot_designs(rates: pd.DataFrame) -> Figure:
+def draw_designs(ax: Axes, rates: pd.DataFrame) -> None:
     """A row for each scenario and a point for each method, with two standard errors."""
     designs, methods = list(rates["scenario"].unique()), rates["method"].unique()
-    figure, ax = panels(figsize=(8.4, 1.3 + 0.5 * len(designs)))
     for number, method in enumerate(methods):
         rows = rates[rates["method"] == method]
         heights = rows["scenario"].map(designs.index) + 0.8 * ((number + 0.5) / len(methods) - 0.5)
@@ -124,7 +123,6 @@ def plot_designs(rates: pd.DataFrame) -> Figure:
     ax.set_yticks(range(len(designs)), designs)
     ax.set(xlabel="rejection rate", xlim=(-0.02, 1.02), ylim=(len(designs) - 0.5, -0.5))
     ax.grid(False, axis="y")
-    return legend(figure)
 
 
 def _literal(text: str) -> str:
