@@ -114,9 +114,9 @@ cells = draws.groupby(keys)
 methods = ("opg", "dee")
 for place, name, claim in (
     ("Lemma 1", "null", "Under the null the ridge ratio finds q = 1."),
-    ("Lemma 2", "local", "Under a local alternative it finds q = 1."),
-    ("Lemma 1", "two-index", "With two strong indexes it finds q = 2."),
-    ("Lemma 1", "H21", "Under Study 2's alternative H21 it finds q = 2."),
+    ("Lemma 2", "local", "Under a local alternative the ridge ratio finds q = 1."),
+    ("Lemma 1", "two-index", "With two strong indexes the ridge ratio finds q = 2."),
+    ("Lemma 1", "H21", "Under Study 2's alternative H21 the ridge ratio finds q = 2."),
 ):
     share = {m: mean_of(cells.get_group((name, m, large))["correct"]) for m in methods}
     evidence = f"Share of samples at n = {large:,}: OPG {share['opg']:.2f}, DEE {share['dee']:.2f}."

@@ -78,7 +78,7 @@ book.verdict(
 )
 book.verdict(
     "Section 4",
-    "Its influence on Guo-Wang-Zhu's statistic is unbounded.",
+    "A response has unbounded influence on Guo-Wang-Zhu's statistic.",
     [growth["gwz"] > far / near],
     f"Mean |V| goes from {V['gwz', near]:.4f} to {V['gwz', far]:.2g}.",
 )

@@ -111,8 +111,9 @@ book.verdict(
 # %% [markdown]
 # ## Answer
 #
-# The paper leaves several steps of the computation unsaid. The [replication
-# report](13_replication_report.ipynb) lists the choices that we inferred.
+# A size near 0.05 means that the outliers are not mistaken for misfit, and power that grows with
+# $a$ and $n$ means that they do not hide it. The paper leaves several steps of the computation
+# unsaid. The [replication report](13_replication_report.ipynb) lists the choices that we inferred.
 
 # %%
 book.answer()

@@ -107,6 +107,10 @@ for place, found in (("Study 2", rates), ("Figure 2", curves)):
 
 # %% [markdown]
 # ## Answer
+#
+# A kernel test learns only from pairs of neighbours, and each further dimension leaves fewer of
+# them. A gap between Wang-Qu and RDREAM at the larger $p$ is that loss, since the ranks are the
+# same.
 
 # %%
 book.answer()

@@ -109,6 +109,9 @@ book.verdict(
 
 # %% [markdown]
 # ## Answer
+#
+# Where the two Guo-Wang-Zhu curves part in Figure 3, the test is reacting to the missing intercept,
+# not to the outliers as such. The gap in Figure 4 is the price of robustness on clean data.
 
 # %%
 book.answer()

@@ -26,16 +26,22 @@ class LackOfFitResult:
 
     Attributes
     ----------
-    statistic, pvalue : float
+    statistic : float
+        The paper's S_n, or for the calibrated test a log Bayes factor.
+    pvalue : float
         A small p-value is evidence against the model.
     method : str
         The test that was run.
     model : Linear or SingleIndex
         The null model.
-    nobs, dropped : int
-        The rows used, and the rows left out for missing values.
-    params, residuals : ndarray or Series
-        Of the null fit; Series when the input had labels.
+    nobs : int
+        The number of rows used.
+    dropped : int
+        The number of rows left out for missing values.
+    params : ndarray or Series
+        The null fit's coefficients, an added intercept first; a Series if the input had labels.
+    residuals : ndarray or Series
+        The null fit's residuals.
     converged : bool
         Whether the null fit met its tolerance.
     response : str
