@@ -53,6 +53,9 @@ from rdream.parts import index
 from rdream.scenarios import H11, H21
 
 book = Notebook(out, seed=seed, reps=reps, jobs=jobs, store=store)
+small, large = min(ns), max(ns)
+if small == large or p < 4:
+    raise ValueError("This notebook needs two sample sizes, and p of at least 4.")
 
 
 # %%
@@ -77,7 +80,6 @@ draws = pd.concat(
     )
     for design, truth in designs
 )
-small, large = min(ns), max(ns)
 
 # %% [markdown]
 # ## Dimension and directions against $n$

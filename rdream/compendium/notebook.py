@@ -92,6 +92,8 @@ class Notebook:
     def verdict(self, place: str, claim: str, checks: list[Any], evidence: str) -> None:
         """Judge a claim of the paper: reproduced if all checks hold, partly if some do."""
         status = "reproduced" if all(checks) else "partly" if any(checks) else "not reproduced"
+        if not checks:
+            status, evidence = "not checked", "These parameters leave nothing to check."
         self._verdicts[place, claim] = status, evidence
         self.say(_verdict_text(place, claim, status, evidence))
 
