@@ -161,7 +161,7 @@ def _spread(index: Array, residuals: Array, basis: Array, weights: Array) -> Arr
     sizes = np.abs(rest) / np.sqrt(1 - np.minimum((basis * basis).sum(axis=0) * weights, 0.9))
     logs = np.log(np.clip(sizes / (np.median(sizes) + 1e-300), 0.2, 6))
     trend = np.zeros(len(u))
-    for shape, caution in zip(_orthonormal_shapes(u), (0.6, 1.2), strict=False):
+    for shape, caution in zip(_orthonormal_shapes(u), (1.0, 1.6), strict=False):
         slope, noise = shape @ logs, caution * logs.var()
         if slope**2 > noise:
             trend += (slope - noise / slope) * shape
