@@ -22,6 +22,10 @@ from traitlets.config import Config
 from rdream.compendium import write_whole
 
 FAILED = Path("build/failed")
+METADATA = {
+    "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
+    "language_info": {"name": "python", "pygments_lexer": "ipython3"},
+}
 
 
 def run(source: Path, out: Path, executed: Path, parameters: dict[str, Any]) -> list[Path]:
@@ -29,7 +33,8 @@ def run(source: Path, out: Path, executed: Path, parameters: dict[str, Any]) -> 
     with tempfile.TemporaryDirectory(prefix="rdream") as temporary:
         scratch = Path(temporary)
         stage, notebook = scratch / "stage", scratch / "notebook.ipynb"
-        jupytext.write(jupytext.read(source), notebook)
+        cells = jupytext.read(source).cells
+        nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=METADATA), notebook)
         _register_kernel(scratch, {"RDREAM_NOTEBOOK": source.stem, "RDREAM_STAGE": str(stage)})
         declared = papermill.inspect_notebook(notebook)
         given = {"out": out.as_posix(), **parameters}
@@ -39,7 +44,6 @@ def run(source: Path, out: Path, executed: Path, parameters: dict[str, Any]) -> 
                 notebook,
                 {name: value for name, value in given.items() if name in declared},
                 kernel_name="rdream",
-                language="python",
                 progress_bar=False,
                 request_save_on_cell_execute=False,
                 config=Config(KernelManager={"transport": "ipc", "ip": str(scratch / "socket")}),
@@ -72,9 +76,7 @@ def _register_kernel(scratch: Path, variables: dict[str, str]) -> None:
 
 def _portable(notebook: Any) -> str:
     """Without times, paths and random ids, so that a rerun changes the file only for cause."""
-    kernel = {"display_name": "Python 3", "language": "python", "name": "python3"}
-    language = {"name": "python", "pygments_lexer": "ipython3"}
-    notebook.metadata = {"kernelspec": kernel, "language_info": language}
+    notebook.metadata = METADATA
     for number, cell in enumerate(notebook.cells):
         cell.id = f"cell-{number}"
         cell.metadata = {"tags": tags} if (tags := cell.metadata.get("tags")) else {}
