@@ -38,9 +38,9 @@
 # rejects a true model, and its *power* how often it rejects a false one.
 
 # %% tags=["parameters"]
-n = 100
+n = 120
 p = 4
-a = 0.6
+a = 1.0
 outliers = 5
 seed = 1
 out = "build/lab"
@@ -59,14 +59,14 @@ book = Notebook(out, seed=seed)
 # %% [markdown]
 # ## A small contaminated sample
 #
-# The truth is $y = u + a u^2 + \varepsilon$, and a few responses are recorded 8 too high. We will
+# The truth is $y = 2u + a u^2 + \varepsilon$, and a few responses are recorded 8 too high. We will
 # test a linear model. Plots of $y$ against single covariates say little about its fit.
 
 # %%
 rng = np.random.default_rng(seed)
 X = rng.normal(size=(n, p))
 u = X.sum(axis=1) / np.sqrt(p)
-y = u + a * u**2 + 0.5 * rng.normal(size=n)
+y = 2 * u + a * u**2 + 0.5 * rng.normal(size=n)
 wild = np.arange(n) < outliers
 y[wild] += 8
 
@@ -197,7 +197,7 @@ terms = K * np.outer(ranks, ranks)
 V = terms.sum() / (n * (n - 1) * h**q)
 
 order = index[:, 0].argsort()
-figure, ax = panels(figsize=(5, 4))
+figure, ax = panels(figsize=(6, 4))
 image = ax.imshow(terms[np.ix_(order, order)], cmap="RdBu_r", vmin=-0.15, vmax=0.15)
 figure.colorbar(image, label="$K_{ij}\\, e_i^* e_j^*$")
 ax.set(xlabel="row $j$, sorted", ylabel="row $i$, sorted", title=f"$V_n$ = {V:.4f}")

@@ -22,7 +22,7 @@
 # |---|---|---|
 # | null | $u$ | $\hat q = 1$ (Lemma 1) |
 # | local | $u + 3\, C_n (v^2 - 1)$ | $\hat q = 1$, as the departure fades (Lemma 2) |
-# | two-index | $2\, x_1 (x_1 + x_2 + 1)$ | $\hat q = 2$ (Lemma 1) |
+# | two-index | $2\, x_1 (x_2 + 1)$ | $\hat q = 2$ (Lemma 1) |
 # | H21 | $u + 1.5\, v^3$, from Study 2 | $\hat q = 2$ (Lemma 1) |
 #
 # Past `full_up_to` rows, the replications fall as $1/n$.
@@ -64,7 +64,7 @@ def local_mean(X, n):
 
 
 def two_index_mean(X):
-    return 2 * X[:, 0] * (X[:, 0] + X[:, 1] + 1)
+    return 2 * X[:, 0] * (X[:, 1] + 1)
 
 
 B = np.column_stack([np.ones(p), np.arange(p) < p // 2])
@@ -108,7 +108,8 @@ for (top, bottom), (design, _) in zip(axes.T, designs, strict=True):
     bottom.set(yscale="log")
     bottom.yaxis.set_minor_formatter("")
 axes[0, 0].set_ylabel(r"share with the promised $\hat q$")
-axes[1, 0].set_ylabel("subspace error")
+ticks = [0.02, 0.05, 0.1, 0.2, 0.5]
+axes[1, 0].set(ylabel="subspace error", yticks=ticks, yticklabels=ticks)
 book.figure(legend(figure), "dimension")
 
 # %%

@@ -120,7 +120,9 @@ book.figure(figure, "hiv_diagnostics")
 #
 # The calibrated test is this package's own, and is not in the paper. It looks in more directions,
 # and its model has an intercept. It counts exact copies of a row once, since they are not
-# independent evidence, so the number of copies makes no difference to it.
+# independent evidence, so the number of copies makes no difference to it. Read a p-value near 0.05
+# with care: two subsets are tested, and cell counts can have skewed errors of unequal variance,
+# which this test may take for misfit.
 
 # %%
 second = hiv.pvalues(trial, ["calibrated"], seed)

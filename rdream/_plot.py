@@ -51,7 +51,7 @@ def plot_residuals(result: "LackOfFitResult", ax: Axes | None) -> Axes:
     ax.set_ylabel(f"residual of {result.response}", parse_math=False)
     ax.set_title(f"{result.method}: p = {result.pvalue:.3g}")
     ax.margins(y=0.17)  # room for the legend
-    ax.legend(loc="upper center", ncols=3, fontsize="x-small", frameon=False, columnspacing=1)
+    ax.legend(loc="upper center", ncols=3, fontsize="x-small", columnspacing=1)
     return ax
 
 

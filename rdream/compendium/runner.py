@@ -62,12 +62,12 @@ def run(source: Path, out: Path, executed: Path, parameters: dict[str, Any]) -> 
 def _register_kernel(scratch: Path, variables: dict[str, str]) -> None:
     """A private kernel of this Python, whatever kernels and IPython settings the user has."""
     launch = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
-    spec = {
-        # The first option lets progress reach the terminal; the second hides shutdown chatter.
-        "argv": [*launch, "--IPKernelApp.capture_fd_output=False", "--log-level=CRITICAL"],
-        "display_name": "rdream",
-        "language": "python",
-    }
+    options = [
+        "--IPKernelApp.capture_fd_output=False",  # lets progress reach the terminal
+        "--log-level=CRITICAL",  # this and the next hide the kernel's shutdown chatter
+        "--IPKernelApp.exec_lines=__import__('logging').getLogger('asyncio').disabled = True",
+    ]
+    spec = {"argv": [*launch, *options], "display_name": "rdream", "language": "python"}
     write_whole(scratch / "kernels" / "rdream" / "kernel.json", json.dumps(spec))
     os.environ.update(variables, JUPYTER_PATH=str(scratch), IPYTHONDIR=str(scratch))
     # The kernel ends joblib's idle workers itself; joblib tidies up after them, but complains.
