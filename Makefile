@@ -40,8 +40,10 @@ TARGETS := $(foreach notebook,$(NOTEBOOKS),$(call short,$(notebook)))
 all: $(NOTEBOOKS:%=$(STAMPS)/%.done) ## run every notebook that is out of date
 	@cat $(TRIAL) >&2
 
+# At so few replications start-up dominates, so two notebooks at a time beat two workers in one.
 quick: $(ENV) ## the same at 50 replications, written to build/quick
-	@$(MAKE) --no-print-directory all REPS=$(or $(REPS),50) OUT=build/quick/figures EXECUTED=build/quick/executed
+	@$(MAKE) --no-print-directory $(if $(filter -j% j,$(MAKEFLAGS)),,-j2) all REPS=$(or $(REPS),50) \
+		JOBS=$(or $(JOBS),1) OUT=build/quick/figures EXECUTED=build/quick/executed
 
 test: $(ENV) ## run the tests, which include every notebook
 	$(PY) -m pytest -q -n 2 --dist worksteal
