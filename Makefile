@@ -30,7 +30,7 @@ IMPORTED := $(shell sed -nE 's/^ *(from|import) +([A-Za-z0-9_]+( *, *[A-Za-z0-9_
 HELPERS := $(filter $(IMPORTED:%=notebooks/%.py),$(MODULES))
 SOURCES := $(filter-out $(HELPERS),$(MODULES))
 NOTEBOOKS := $(SOURCES:notebooks/%.py=%)
-LIBRARY := $(wildcard rdream/*.py rdream/*/*.py $(IMPORTED:%=notebooks/%/*.py) data/published/*.csv) $(HELPERS)
+LIBRARY := $(wildcard rdream/*.py rdream/*/*.py rdream/*/*/*.py $(IMPORTED:%=notebooks/%/*.py) data/published/*.csv) $(HELPERS)
 SETTINGS := $(STAMPS)/settings-$(REPS)-$(SEED)
 # Empty when the HIV table is at hand; otherwise it says how to supply it.
 TRIAL := $(STAMPS)/trial
@@ -39,7 +39,7 @@ REPORT := $(STAMPS)/13_replication_report.done
 
 OPTIONS = --out $(OUT) --store $(STORE) \
 	$(if $(REPS),--reps $(REPS)) $(if $(SEED),--seed $(SEED)) $(if $(JOBS),--jobs $(JOBS))
-RUNNER = $(PY) -m rdream.compendium.runner $< --executed $(EXECUTED) $(OPTIONS)
+RUNNER = $(PY) -m rdream.compendium.running.runner $< --executed $(EXECUTED) $(OPTIONS)
 RUN = $(RUNNER) --stamp $@
 numbered = $(filter $(addsuffix %,0 1 2 3 4 5 6 7 8 9),$1)
 short = $(if $(call numbered,$1),$(patsubst $(firstword $(subst _, ,$1))_%,%,$1),$1)
@@ -109,7 +109,7 @@ $(SETTINGS):
 	@mkdir -p $(STAMPS) && rm -f $(STAMPS)/settings-* && touch $@
 
 $(TRIAL): FORCE $(ENV)
-	@$(PY) -m rdream.compendium.trial $@
+	@$(PY) -m rdream.compendium.paper.trial $@
 
 $(STAMPS)/%.done: notebooks/%.py $(LIBRARY) $(SETTINGS) $(ENV)
 	@$(RUN)

@@ -7,12 +7,21 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import eye_designs
 import pandas as pd
+from model_designs import DESIGNS
 
 import rdream
-from rdream.compendium import designs, eye_designs, printed, rivals, tables, write_whole
-from rdream.compendium.model_designs import DESIGNS
-from rdream.compendium.random_designs import CONFIRMATION, CONFIRMATION_SEED, DEVELOPMENT, GRID
+from rdream.compendium import write_whole
+from rdream.compendium.our_designs import designs, rivals
+from rdream.compendium.our_designs.random_designs import (
+    CONFIRMATION,
+    CONFIRMATION_SEED,
+    DEVELOPMENT,
+    GRID,
+)
+from rdream.compendium.outputs import tables
+from rdream.compendium.paper import printed
 from rdream.scenarios import H11, H12, H14, H21, H22, H31
 
 TABLE_CELLS = "power, cells of Tables 1 and 2"  # these are listed, and may give way

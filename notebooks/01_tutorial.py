@@ -59,9 +59,9 @@ import pandas as pd
 from scipy import stats
 
 import rdream
-from rdream.compendium.designs import reset
-from rdream.compendium.figures import legend, look, panels
-from rdream.compendium.notebook import Notebook
+from rdream.compendium import Notebook
+from rdream.compendium.our_designs.designs import reset
+from rdream.compendium.outputs.figures import legend, look, panels
 
 book = Notebook(out, seed=seed)
 

@@ -42,12 +42,12 @@ import numpy as np
 from scipy import stats
 
 import rdream
-from rdream.compendium import theory
-from rdream.compendium.estimates import Estimate, mean_of, summarise
-from rdream.compendium.experiments import measure
-from rdream.compendium.figures import draw_band, draw_methods, legend, panels
-from rdream.compendium.notebook import Notebook
-from rdream.compendium.theory import bend, density, expectation, local_rate, steps_of
+from rdream.compendium import Notebook
+from rdream.compendium.outputs.figures import draw_band, draw_methods, legend, panels
+from rdream.compendium.paper import theory
+from rdream.compendium.paper.estimates import Estimate, mean_of, summarise
+from rdream.compendium.paper.experiments import measure
+from rdream.compendium.paper.theory import bend, density, expectation, local_rate, steps_of
 
 book = Notebook(out, seed=seed, reps=reps, jobs=jobs, store=store)
 null = rdream.Scenario("known index", defaults={"p": 1})

@@ -48,11 +48,11 @@ import pandas as pd
 from scipy.linalg import subspace_angles
 
 import rdream
-from rdream.compendium import theory
-from rdream.compendium.estimates import Estimate, mean_of, summarise
-from rdream.compendium.experiments import measure
-from rdream.compendium.figures import draw_methods, label, legend, panels, typeset
-from rdream.compendium.notebook import Notebook
+from rdream.compendium import Notebook
+from rdream.compendium.outputs.figures import draw_methods, label, legend, panels, typeset
+from rdream.compendium.paper import theory
+from rdream.compendium.paper.estimates import Estimate, mean_of, summarise
+from rdream.compendium.paper.experiments import measure
 from rdream.parts import index
 from rdream.scenarios import H11, H21
 

@@ -37,12 +37,12 @@ import pandas as pd
 from scipy.stats import norm
 
 import rdream
-from rdream.compendium import theory
-from rdream.compendium.estimates import rate as rate_at
-from rdream.compendium.estimates import summarise
-from rdream.compendium.experiments import measure
-from rdream.compendium.figures import draw_methods, legend, look, panels
-from rdream.compendium.notebook import Notebook
+from rdream.compendium import Notebook
+from rdream.compendium.outputs.figures import draw_methods, legend, look, panels
+from rdream.compendium.paper import theory
+from rdream.compendium.paper.estimates import rate as rate_at
+from rdream.compendium.paper.estimates import summarise
+from rdream.compendium.paper.experiments import measure
 
 book = Notebook(out, seed=seed, reps=reps, jobs=jobs, store=store)
 shifts = sorted(shifts)

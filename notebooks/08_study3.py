@@ -38,10 +38,9 @@ store = "build/store"
 import pandas as pd
 
 import rdream
-from rdream.compendium import printed
-from rdream.compendium.estimates import keeps_level, rate
-from rdream.compendium.figures import plot_rates
-from rdream.compendium.notebook import Notebook
+from rdream.compendium import Notebook, plot_rates
+from rdream.compendium.paper import printed
+from rdream.compendium.paper.estimates import keeps_level, rate
 from rdream.scenarios import H31
 
 book = Notebook(out, seed=seed, reps=reps, jobs=jobs, store=store)

@@ -30,11 +30,11 @@ import warnings
 import pandas as pd
 
 import rdream
-from rdream.compendium import hiv
-from rdream.compendium.figures import panels
-from rdream.compendium.notebook import Notebook
-from rdream.compendium.printed import STATISTICS, printed
-from rdream.compendium.trial import load_trial
+from rdream.compendium import Notebook
+from rdream.compendium.outputs.figures import panels
+from rdream.compendium.paper import hiv
+from rdream.compendium.paper.printed import STATISTICS, printed
+from rdream.compendium.paper.trial import load_trial
 
 book = Notebook(out, seed=seed)
 trial = load_trial(trial_file)

@@ -40,10 +40,10 @@ store = "build/store"
 import pandas as pd
 
 import rdream
-from rdream.compendium import designs, random_designs, rivals
-from rdream.compendium.estimates import rate
-from rdream.compendium.figures import draw_designs, label, legend, panels
-from rdream.compendium.notebook import Notebook
+from rdream.compendium import Notebook
+from rdream.compendium.our_designs import designs, random_designs, rivals
+from rdream.compendium.outputs.figures import draw_designs, label, legend, panels
+from rdream.compendium.paper.estimates import rate
 from rdream.scenarios import H31
 
 book = Notebook(out, seed=seed, reps=reps, jobs=jobs, store=store)

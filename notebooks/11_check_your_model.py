@@ -33,8 +33,8 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
 import rdream
-from rdream.compendium.figures import panels
-from rdream.compendium.notebook import Notebook
+from rdream.compendium import Notebook
+from rdream.compendium.outputs.figures import panels
 
 book = Notebook(out, seed=seed)
 warnings.simplefilter("ignore", rdream.CautionWarning)  # every summary repeats its cautions

@@ -35,8 +35,7 @@ from scipy import stats
 from statsmodels.stats.diagnostic import linear_reset
 
 import rdream
-from rdream.compendium.figures import plot_rates
-from rdream.compendium.notebook import Notebook
+from rdream.compendium import Notebook, plot_rates
 
 book = Notebook(out, seed=seed, reps=reps, jobs=jobs, store=store)
 

@@ -39,9 +39,9 @@ import numpy as np
 import pandas as pd
 
 import rdream
-from rdream.compendium import choices, printed
-from rdream.compendium.figures import label, legend, look, panels
-from rdream.compendium.notebook import OURS, PAPER, Notebook
+from rdream.compendium.outputs.figures import label, legend, look, panels
+from rdream.compendium.outputs.notebook import OURS, PAPER, Notebook
+from rdream.compendium.paper import choices, printed
 from rdream.scenarios import H11, H12, H21
 
 book = Notebook(out, seed=seed, reps=reps, jobs=jobs, store=store)

@@ -34,11 +34,11 @@ store = "build/store"
 import numpy as np
 
 import rdream
-from rdream.compendium.estimates import Estimate, summarise
-from rdream.compendium.experiments import measure
-from rdream.compendium.figures import draw_methods, label, legend, panels
-from rdream.compendium.notebook import Notebook
-from rdream.compendium.theory import kernel_moments, published_test, size_adjustment, steps_of
+from rdream.compendium import Notebook
+from rdream.compendium.outputs.figures import draw_methods, label, legend, panels
+from rdream.compendium.paper.estimates import Estimate, summarise
+from rdream.compendium.paper.experiments import measure
+from rdream.compendium.paper.theory import kernel_moments, published_test, size_adjustment, steps_of
 from rdream.scenarios import H11, H21
 
 book = Notebook(out, seed=seed, reps=reps, jobs=jobs, store=store)

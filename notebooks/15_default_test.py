@@ -36,8 +36,8 @@ import pandas as pd
 from scipy import special, stats
 
 import rdream
-from rdream.compendium.figures import legend, panels
-from rdream.compendium.notebook import Notebook
+from rdream.compendium import Notebook
+from rdream.compendium.outputs.figures import legend, panels
 
 book = Notebook(out, seed=seed)
 BLUE, RED = "#0072B2", "#D55E00"

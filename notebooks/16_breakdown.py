@@ -42,9 +42,9 @@ import seaborn as sns
 
 import rdream
 from rdream import parts
-from rdream.compendium.figures import draw_methods, label, legend, panels
-from rdream.compendium.notebook import Notebook
-from rdream.compendium.rivals import reset_hc3
+from rdream.compendium import Notebook
+from rdream.compendium.our_designs.rivals import reset_hc3
+from rdream.compendium.outputs.figures import draw_methods, label, legend, panels
 
 book = Notebook(out, seed=seed, reps=reps, jobs=jobs, store=store)
 shares = sorted(set(shares) - {0})

@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
-from rdream.compendium import project_root, trial
+from rdream.compendium import project_root
+from rdream.compendium.paper import trial
 
 SHIPPED = 16  # the notebooks' highest number
 

@@ -13,7 +13,8 @@ import yaml
 from packaging.requirements import Requirement
 
 import rdream
-from rdream.compendium import printed, project_root
+from rdream.compendium import project_root
+from rdream.compendium.paper import printed
 
 ROOT = project_root()
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]

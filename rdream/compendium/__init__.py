@@ -1,11 +1,27 @@
 """What the notebooks share. It needs the ``notebooks`` extra and a checkout of the project.
 
-`rdream.compendium.notebook.Notebook` and `rdream.compendium.figures.plot_rates` are
-supported for use in your own notebooks. The other modules serve the shipped ones.
+Use ``from rdream.compendium import Notebook, plot_rates`` in your own notebooks. The rest
+serves the shipped ones, with a folder for each job: ``running`` a notebook, writing its
+``outputs``, comparing with the ``paper``, and ``our_designs`` for the default test.
 """
 
 import os
+import pkgutil
+import sys
 from pathlib import Path
+from typing import Any
+
+from rdream.compendium.old_notebooks import OldPaths
+
+sys.meta_path.append(OldPaths())
+
+
+def __getattr__(name: str) -> Any:
+    """Load the two public names on first use, since they bring in the plotting libraries."""
+    homes = {"Notebook": "notebook", "plot_rates": "figures"}
+    if name not in homes:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return pkgutil.resolve_name(f"{__name__}.outputs.{homes[name]}:{name}")
 
 
 def project_root() -> Path:

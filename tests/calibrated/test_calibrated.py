@@ -10,7 +10,7 @@ from scipy import special, stats
 
 import rdream
 from rdream._calibrated import features, flips
-from rdream.compendium import designs
+from rdream.compendium.our_designs import designs
 
 COVARIATES = [
     rdream.parts.normal_covariates,

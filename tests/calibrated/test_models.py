@@ -2,17 +2,17 @@
 
 import warnings
 
+import model_designs
 import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
+from model_designs import DESIGNS
 from scipy.optimize import curve_fit
 
 import rdream
 from rdream import lack_of_fit
-from rdream.compendium import model_designs
-from rdream.compendium.model_designs import DESIGNS
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 """Remote rows, verdicts and the size of a misfit, on designed cases and textbook tables."""
 
+import eye_designs
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +8,6 @@ import statsmodels.api as sm
 from scipy.optimize import curve_fit
 
 import rdream
-from rdream.compendium import eye_designs
 
 pytestmark = pytest.mark.filterwarnings("ignore::rdream.CautionWarning")
 

@@ -8,8 +8,8 @@ from http.server import HTTPServer, SimpleHTTPRequestHandler
 import pandas as pd
 import pytest
 
-from rdream.compendium import hiv, trial
-from rdream.compendium.printed import printed
+from rdream.compendium.paper import hiv, trial
+from rdream.compendium.paper.printed import printed
 
 
 @pytest.fixture(scope="module")

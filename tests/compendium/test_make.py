@@ -15,7 +15,7 @@ out = ""
 
 # %%
 import pandas as pd
-from rdream.compendium.notebook import Notebook
+from rdream.compendium.outputs.notebook import Notebook
 
 Notebook(out).save(pd.DataFrame({"reps" + title: [reps * size for size in sizes]}), "tiny")
 assert reps != 13, "an unlucky number"

@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 
 import rdream
-from rdream.compendium import choices, tables
-from rdream.compendium.figures import draw_designs, panels, plot_rates
+from rdream.compendium.outputs import tables
+from rdream.compendium.outputs.figures import draw_designs, panels, plot_rates
+from rdream.compendium.paper import choices
 from rdream.scenarios import H11
 
 ODD = pd.DataFrame({"a|b_c": ["=1+1", "50% <i> & $x$"], "rate": [-0.5, 0.25]})

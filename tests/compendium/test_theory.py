@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 
 import rdream
 from rdream._published.statistic import kernel_moments
-from rdream.compendium import theory
-from rdream.compendium.estimates import mean_of
-from rdream.compendium.experiments import measure
-from rdream.compendium.theory import bend, density, expectation
+from rdream.compendium.paper import theory
+from rdream.compendium.paper.estimates import mean_of
+from rdream.compendium.paper.experiments import measure
+from rdream.compendium.paper.theory import bend, density, expectation
 
 NULL = rdream.Scenario("null")
 CORRECTED = 0.75 / (2 * np.sqrt(np.pi)) ** 3  # in closed form

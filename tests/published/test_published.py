@@ -12,7 +12,7 @@ import rdream
 from rdream._models.bisquare import robust_scale
 from rdream._published.directions import dee_matrix, opg_matrix
 from rdream._published.statistic import KERNELS, centred_ranks, kernel_moments
-from rdream.compendium import printed
+from rdream.compendium.paper import printed
 from rdream.scenarios import H11, H12, H21, H22
 
 PUBLISHED = ["opg", "dee", "wq", "gwz", "zheng"]

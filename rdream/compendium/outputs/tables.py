@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from rdream.compendium import latex
+from rdream.compendium.outputs import latex
 
 
 def to_csv(table: pd.DataFrame) -> str:

@@ -13,8 +13,9 @@ from IPython.display import HTML, Image, Markdown, display
 from matplotlib.figure import Figure
 
 from rdream._simulation.provenance import digest, versions
-from rdream.compendium import project_root, tables, write_whole
-from rdream.compendium.figures import use_theme
+from rdream.compendium import project_root, write_whole
+from rdream.compendium.outputs import tables
+from rdream.compendium.outputs.figures import use_theme
 
 FEW_REPS = 200
 PAPER, OURS = "the paper's claim", "a question of ours"
@@ -129,7 +130,7 @@ class Notebook:
     def answer(self, text: str = "") -> None:
         """Show the closing answer, or else list the verdicts; and record what produced them."""
         rows = [row for row, _ in self._verdicts.values()]
-        library = sorted(Path(__file__).parents[1].rglob("*.py"))
+        library = sorted(Path(__file__).parents[2].rglob("*.py"))
         used = versions("pandas", "statsmodels", "matplotlib")
         record = {name: self.settings[name] for name in ("seed", "reps")}
         record["versions"] = {**used, "source": digest(*map(Path.read_bytes, library))}

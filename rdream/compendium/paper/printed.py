@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from rdream.compendium import project_root
-from rdream.compendium.figures import label, typeset
+from rdream.compendium.outputs.figures import label, typeset
 
 PRINTED_REPS = 2000
 TABLE_RULE = (

@@ -18,7 +18,8 @@ import papermill
 import yaml
 from nbclient.exceptions import DeadKernelError
 
-from rdream.compendium import kernel, write_whole
+from rdream.compendium import write_whole
+from rdream.compendium.running import kernel
 
 FAILED = Path("build/failed")
 DEAD = "The kernel died. It may have run out of memory, or crashed in compiled code."

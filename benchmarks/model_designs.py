@@ -9,15 +9,15 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import model_tests
 import numpy as np
 import statsmodels.api as sm
+from model_tests import Test
 from numpy.random import Generator
 from scipy.special import expit, ndtr
 
 import rdream
 from rdream._base import Array
-from rdream.compendium import model_tests
-from rdream.compendium.model_tests import Test
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 import rdream
-from rdream.compendium.figures import label
+from rdream.compendium.outputs.figures import label
 
 RESPONSE = "cd496"
 COVARIATES = ["cd40", "cd420", "cd80", "cd820"]

@@ -11,8 +11,8 @@ from scipy.optimize import approx_fprime, curve_fit
 
 import rdream
 from rdream._base import Array
-from rdream.compendium.designs import reset
-from rdream.compendium.rivals import added_powers, reset_hc3
+from rdream.compendium.our_designs.designs import reset
+from rdream.compendium.our_designs.rivals import added_powers, reset_hc3
 
 Test = Callable[..., Any]
 

@@ -1,0 +1,1 @@
+"""The designs on which the default test is measured, and its classical rivals."""

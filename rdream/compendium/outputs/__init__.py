@@ -1,0 +1,1 @@
+"""What a notebook shows and writes: figures, tables and verdicts."""

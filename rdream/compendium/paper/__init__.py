@@ -1,0 +1,1 @@
+"""Compare with the paper: its theory, its printed numbers and its HIV analysis."""

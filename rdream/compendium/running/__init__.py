@@ -1,0 +1,1 @@
+"""Run a notebook from the command line, as the Makefile does."""
