@@ -10,30 +10,37 @@ from functools import cache, partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.random import Generator
 
 from rdream import Scenario
 from rdream._base import Array, Rows
 
 GRID = {"n": [60, 120, 200], "p": [1, 2, 4, 6]}
-CONFIRMATION_SEED = 1219
+CONFIRMATION_SEED = 300
 NONCENTRALITY = 15, 38  # the misfit's sum of squares, in error variances
 LARGEST_SHARE = 0.25  # of that sum in any one row
 
-# Tables that ship with statsmodels, and their columns; none is derived from another.
+# Tables that ship with statsmodels or Matplotlib, and their columns; none is derived from another.
 TUNED_TABLES = {
     "fair": "rate_marriage age yrs_married children religious educ occupation affairs",
     "star98": "LOWINC PERASIAN PERBLACK PERHISP PERMINTE AVYRSEXP AVSALK PERSPENK PTRATIO PCTAF",
     "macrodata": "realinv realgovt cpi tbilrate unemp infl",
     "grunfeld": "invest value capital year",
     "engel": "income foodexp",
-}
-UNSEEN_TABLES = {
     "randhie": "mdvis lncoins idp lpi fmde disea hlthg",
     "anes96": "popul TVnews selfLR PID age educ income vote",
     "modechoice": "ttme invc invt gc hinc psize",
     "cancer": "cancer population",
     "sunspots": "YEAR SUNACTIVITY",
+}
+UNSEEN_TABLES = {
+    "fertility": "1960 1970 1980 1990 2000 2010",
+    "ccard": "AVGEXP AGE INCOME OWNRENT",
+    "interest_inflation": "year quarter Dp R",
+    "strikes": "duration iprod",
+    "Stocks.csv": "IBM AAPL MSFT XRX ADBE ^GSPC",
+    "goog.npz": "close volume",
 }
 
 # A shape takes two standardised columns, the standardised index and a number in (0.2, 0.8).
@@ -48,8 +55,6 @@ TUNED_SHAPES: dict[str, Shape] = {
     "square of the index": lambda x, w, u, q: u**2,
     "saturating index": lambda x, w, u, q: np.tanh(2 * u),
     "square of a difference": lambda x, w, u, q: (x - w) ** 2,
-}
-UNSEEN_SHAPES: dict[str, Shape] = {
     "cube": lambda x, w, u, q: x**3,
     "root": lambda x, w, u, q: np.sqrt(x - x.min()),
     "bump": lambda x, w, u, q: np.exp(-2 * (x - np.quantile(x, q)) ** 2),
@@ -61,20 +66,41 @@ UNSEEN_SHAPES: dict[str, Shape] = {
     "exponential index": lambda x, w, u, q: np.exp(q * u),
     "ceiling on the index": lambda x, w, u, q: np.minimum(u, np.quantile(u, q)),
 }
+UNSEEN_SHAPES: dict[str, Shape] = {
+    "reciprocal": lambda x, w, u, q: 1 / (x - x.min() + 2 * q),
+    "window": lambda x, w, u, q: (np.abs(x - np.quantile(x, q)) < 0.5).astype(float),
+    "dead zone": lambda x, w, u, q: x - x.clip(-q, q),
+    "damped wave": lambda x, w, u, q: np.cos(4 * q * x) / (1 + x**2),
+    "distance": lambda x, w, u, q: np.hypot(x - q, w),
+    "corner": lambda x, w, u, q: 1.0 * (x > np.quantile(x, q)) * (w > np.median(w)),
+    "fading slope": lambda x, w, u, q: x / (1 + np.exp(2 * w)),
+    "soft floor on the index": lambda x, w, u, q: np.logaddexp(0, 3 * (u - q)),
+    "signed square of the index": lambda x, w, u, q: u * np.abs(u),
+}
 
 
 @cache
 def _table(name: str, columns: str) -> Array:
+    from matplotlib.cbook import get_sample_data
     from statsmodels.api import datasets
 
-    return np.asarray(getattr(datasets, name).load_pandas().data[columns.split()], dtype=float)
+    if name.endswith(".csv"):
+        table = pd.read_csv(get_sample_data(name, asfileobj=False), comment="#")
+    elif name.endswith(".npz"):
+        table = pd.DataFrame(np.load(get_sample_data(name, asfileobj=False))["price_data"])
+    else:
+        table = getattr(datasets, name).load_pandas().data
+    return np.asarray(table[columns.split()].dropna(), dtype=float)
 
 
 def real_covariates(tables: dict[str, str], rng: Generator, n: int, p: int) -> Array:
     """Rows and columns of one table, drawn again until a linear model can be wrong on them."""
-    wide = [item for item in tables.items() if len(item[1].split()) >= p]
+    loaded = (_table(name, columns) for name, columns in tables.items())
+    large = [table for table in loaded if len(table) >= n and table.shape[1] >= p]
+    if not large:
+        raise ValueError(f"no table has {n} rows and {p} columns")
     while True:
-        table = _table(*wide[rng.integers(len(wide))])
+        table = large[rng.integers(len(large))]
         X = table[rng.choice(len(table), n, replace=False)]
         X = X[:, rng.choice(table.shape[1], p, replace=False)]
         if np.linalg.matrix_rank(X - X[0]) == p and len(np.unique(X, axis=0)) > p + 3:
@@ -114,6 +140,18 @@ def random_outliers(rng: Generator, y: Array, rows: Rows, rate: float = 0.0) -> 
     signs = rng.choice([-1, 1], len(rows) if rng.random() < 0.5 else 1)
     y[rows] += signs * 5 * 20 ** rng.random() * rng.uniform(1, 1.5, len(rows))
     return y
+
+
+def slipped_column(rng: Generator, X: Array, y: Array, rows: Rows) -> tuple[Array, Array]:
+    """One column, drawn at random, is recorded ten times too large in the chosen rows."""
+    X[rows, rng.integers(X.shape[1])] *= 10
+    return X, y
+
+
+def coded_column(rng: Generator, X: Array, y: Array, rows: Rows) -> tuple[Array, Array]:
+    """One column, drawn at random, holds the missing-value code 999 in the chosen rows."""
+    X[rows, rng.integers(X.shape[1])] = 999
+    return X, y
 
 
 def _scenario(name: str, tables: dict[str, str], shapes: dict[str, Any]) -> Scenario:
