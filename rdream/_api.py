@@ -12,6 +12,7 @@ import numpy as np
 from rdream._base import Array, CautionWarning, UntestableError, unit_columns, whole_number
 from rdream._calibrated.diagnosis import outcome
 from rdream._calibrated.procedure import RESAMPLES, calibrated_test
+from rdream._calibrated.readings import Verdict
 from rdream._inputs.checks import (
     check_design_size,
     checked_sample,
@@ -160,17 +161,17 @@ def lack_of_fit(
             run = calibrated_test(
                 sample, np.random.default_rng(rng), resamples, leverage != "trust"
             )
-            found = outcome(run)
+            found, verdict = outcome(run), Verdict(run, leverage != "trust")
         else:
             if leverage == "trust":
                 raise ValueError(
                     f"leverage applies to the default test; {method!r} keeps all rows."
                 )
-            run, steps = None, Steps(sample)
+            verdict, steps = None, Steps(sample)
             found = published_test(steps, method, map_back, kernel, bandwidth)
             if isinstance(sample.model, Linear):
                 _ = steps.robust_fit  # raises for an exact fit that outliers hide
-        result = build_result(found, run, sample, table, method, METHODS[method].title)
+        result = build_result(found, verdict, sample, table, method, METHODS[method].title)
     for caution in result.cautions:
         warnings.warn(caution, CautionWarning, stacklevel=2)
     return result

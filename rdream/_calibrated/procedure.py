@@ -29,12 +29,13 @@ class Run:
     fit: NullFit
     features: Features
     evidence: Evidence
+    remote: Mask
 
-    def with_all_rows(self) -> "Run":
-        if self.fit.used.all():
+    def on_rows(self, used: Mask, anew: bool = False) -> "Run":
+        if (self.fit.used == used).all() and not anew:
             return self
-        fit = fit_null(self.sample, np.ones_like(self.fit.used))
-        return _run(self.sample, self.stands_for, self.seed, fit, self.evidence.logs.shape[1] - 1)
+        fit, flips = fit_null(self.sample, used), self.evidence.logs.shape[1] - 1
+        return _run(self.sample, self.stands_for, self.seed, fit, flips, self.remote)
 
 
 def calibrated_test(
@@ -42,19 +43,22 @@ def calibrated_test(
 ) -> Run:
     sample, stands_for = canonical(given)
     n = len(sample.y)
-    numbers = [v.values for v in sample.variables if not v.levels and screen and sample.robust]
-    fit = screened_fit(sample, remote_rows(np.reshape(numbers, (-1, n)).T))
-    return _run(sample, stands_for, int(rng.integers(2**62)), fit, resamples)
+    numbers = [v.values for v in sample.variables if not v.levels]
+    remote = remote_rows(np.reshape(numbers, (-1, n)).T)
+    fit = screened_fit(sample, remote & screen & sample.robust)
+    return _run(sample, stands_for, int(rng.integers(2**62)), fit, resamples, remote)
 
 
-def _run(sample: Sample, stands_for: Rows, seed: int, fit: NullFit, resamples: int) -> Run:
+def _run(
+    sample: Sample, stands_for: Rows, seed: int, fit: NullFit, resamples: int, remote: Mask
+) -> Run:
     variables = [variable.take(fit.used) for variable in sample.variables]
     features = Features(variables, fit.index[fit.used], fit.index_error)
     groups = None if sample.groups is None else sample.groups[fit.used]
     crowded = fit.used.sum() < FEW_ROWS * len(features.variables)
     equalise = groups is not None or not sample.robust or bool(crowded)
     evidence = weigh(features, fit, groups, seed, resamples, equalise)
-    return Run(sample, stands_for, seed, fit, features, evidence)
+    return Run(sample, stands_for, seed, fit, features, evidence, remote)
 
 
 def screened_fit(sample: Sample, remote: Mask) -> NullFit:

@@ -1,12 +1,13 @@
 """Signs in the data that the calibrated test's assumptions fail, each with its remedy."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from rdream._base import LEVEL, Array
+from rdream._base import LEVEL, Array, Mask
 from rdream._calibrated.diagnosis import measure
 from rdream._calibrated.procedure import MISSED, Run
+from rdream._calibrated.readings import Verdict
 from rdream._calibrated.remote import SKEW_NOISE
 from rdream._calibrated.spread import mid_ranks
 
@@ -17,7 +18,8 @@ LEAST_TIES = 10
 PLAIN = 3.0  # standard errors, so that chance seldom raises a caution
 
 
-def cautions(run: Run) -> Iterator[str]:
+def cautions(verdict: Verdict, name: Callable[[Mask], str]) -> Iterator[str]:
+    run = verdict.run
     sample = run.sample
     if sample.groups is not None and (count := sample.groups.max() + 1) < FEW_CLUSTERS:
         yield (

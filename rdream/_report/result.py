@@ -1,6 +1,5 @@
 """What `lack_of_fit` returns."""
 
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -8,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from rdream._base import LEVEL, Array, Mask, UntestableError, unit_columns
+from rdream._base import LEVEL, Array, Mask, unit_columns
 from rdream._calibrated.diagnosis import Place, locate, measure
 from rdream._calibrated.procedure import MISSED, Run
+from rdream._calibrated.readings import Verdict
 from rdream._inputs.sample import Outcome, Sample
 from rdream._inputs.table import Table
 from rdream._models.curves import REPEATED_SCALE, Nonlinear, SingleIndex
@@ -166,23 +166,21 @@ class LackOfFitResult:
 
 
 def build_result(
-    outcome: Outcome, run: Run | None, sample: Sample, table: Table, method: str, title: str
+    outcome: Outcome, verdict: Verdict | None, sample: Sample, table: Table, method: str, title: str
 ) -> LackOfFitResult:
-    """`run` is the calibrated test's, and None for a published one."""
+    """`verdict` is the calibrated test's, and None for a published one."""
+    run = verdict.run if verdict else None
     fit, place, shown, everywhere = outcome.fit, None, None, outcome.pvalue
     notes, set_aside = [*table.cautions], np.zeros(len(sample.y), dtype=bool)
-    if run is None:
+    if verdict is None or run is None:
         gaps = np.abs(fit.residuals - np.median(fit.residuals))
         far = gaps > MISSED * np.median(gaps) / NORMAL_MAD
     else:
         place = shown = locate(run)
         set_aside = ~run.fit.used[run.stands_for]
         far = (run.fit.misses() > MISSED)[run.stands_for]
-        notes += cautions(run)
-        everywhere = np.nan
-        with suppress(UntestableError):
-            everywhere = (whole := run.with_all_rows()).evidence.pvalue
-            shown = locate(whole) if everywhere <= LEVEL < outcome.pvalue else place
+        notes += cautions(verdict, lambda rows: str(table.labels[rows[verdict.run.stands_for]]))
+        everywhere = verdict.pvalue_all_rows
         if np.isnan(everywhere):
             notes.append(
                 "The model cannot be fitted with the rows that were set aside, so pvalue_all_rows "
@@ -196,7 +194,7 @@ def build_result(
     named = table.labelled or isinstance(sample.model, Nonlinear)
     return LackOfFitResult(
         statistic=float(outcome.statistic),
-        pvalue=float(outcome.pvalue),
+        pvalue=float(verdict.pvalue if verdict else outcome.pvalue),
         method=method,
         model=sample.model,
         nobs=len(sample.y),
