@@ -24,7 +24,8 @@ from rdream._inputs.sample import Sample
 from rdream._inputs.table import Table, from_arrays
 from rdream._inputs.variables import Variable
 from rdream._methods import METHODS, check_name, check_size, one_thread
-from rdream._models.null import Linear, Model
+from rdream._models.null import Linear, Model, Nonlinear
+from rdream._progress import watched
 from rdream._published.directions import Subspace, ridge_ratio
 from rdream._published.recipes import RECIPES, published_test
 from rdream._published.statistic import KERNELS
@@ -49,6 +50,7 @@ def lack_of_fit(
     map_back: bool = False,
     kernel: str = "quartic",
     bandwidth: float | None = None,
+    progress: bool = True,
 ) -> LackOfFitResult:
     """Test whether a regression model fits, in data that may hold outliers.
 
@@ -98,6 +100,8 @@ def lack_of_fit(
     bandwidth : float, optional
         For the published tests: the constant in ``h = bandwidth * n**(-1 / (q + 4))``. The
         default is 1.8 for "opg", 0.5 for "dee" and "wq", and 1.5 for "gwz" and "zheng".
+    progress : bool
+        Whether a call that runs for more than three seconds shows its progress on stderr.
 
     Returns
     -------
@@ -154,7 +158,7 @@ def lack_of_fit(
 
     caller = inspect.currentframe().f_back  # type: ignore[union-attr]
     scope = ChainMap(dict(caller.f_locals), caller.f_globals) if caller else {}
-    with one_thread():
+    with one_thread(), watched("Testing for lack of fit", progress):
         table = read(y, X, data, missing, scope, {"weights": weights, "groups": groups})
         sample = _check(table, model, method, robust)
         if method == "calibrated":
@@ -255,7 +259,9 @@ def _check(table: Table, model: Model | None, method: str, robust: bool | None =
             )
         check_size(method, len(y), _varying(X))
     model = table.model or model or Linear(intercept=table.intercept is not False)
-    sample = checked_sample(y, X, model, table.names, robust is not False or method != "calibrated")
+    source = {"whole": table.whole, "rows": table.kept} if isinstance(model, Nonlinear) else {}
+    resists = robust is not False or method != "calibrated"
+    sample = checked_sample(y, X, model, table.names, resists, **source)
     if sample.robust:
         refuse_exact_fit_but_one(sample)
     robust = sample.robust and METHODS[method].robust

@@ -8,7 +8,7 @@ from rdream.compendium import project_root
 
 PACKAGE = project_root() / "rdream"
 LAYERS = [
-    ["_base"],
+    ["_base", "_progress"],
     ["_models"],
     ["_inputs"],
     ["parts"],

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -27,9 +28,9 @@ def check_design_size(n: int, k: int) -> None:
 
 
 def checked_sample(
-    y: Array, X: Array, model: Model, names: Sequence[str], robust: bool = True
+    y: Array, X: Array, model: Model, names: Sequence[str], robust: bool = True, **fields: Any
 ) -> Sample:
-    """`names` lists the response, then the columns of X."""
+    """`names` lists the response, then the columns of X. `fields` go to the `Sample`."""
     n, labels = len(y), list(names[1:])
     varying = (X[:2] != X[:1]).any(axis=0)  # two rows usually settle it
     varying = varying if varying.all() else (X != X[:1]).any(axis=0)
@@ -46,14 +47,14 @@ def checked_sample(
     if not varying.all():
         _check_constants(X[0, ~varying], [labels[j] for j in np.flatnonzero(~varying)])
         X, labels = X[:, varying], [labels[j] for j in np.flatnonzero(varying)]
-    sample = Sample(y, X, design, model, tuple(labels), tuple(parameters), robust=robust)
+    sample = Sample(y, X, design, model, tuple(labels), tuple(parameters), robust=robust, **fields)
     if not _plainly_independent(sample):
         spare = _spare_column(X, labels, has_constant=design.shape[1] > X.shape[1])
         if spare is not None:
             X, labels = np.delete(X, spare, axis=1), labels[:spare] + labels[spare + 1 :]
             _spare_column(X, labels, has_constant=True)
             sample = replace(sample, X=X, covariates=tuple(labels))
-    _check_saturation(sample.X, max(k, sample.X.shape[1] + 1))
+    _check_saturation(sample, max(k, sample.X.shape[1] + 1))
     return sample
 
 
@@ -135,7 +136,8 @@ def _spare_column(X: Array, names: list[str], has_constant: bool) -> int | None:
     return j - 1
 
 
-def _check_saturation(X: Array, k: int) -> None:
+def _check_saturation(sample: Sample, k: int) -> None:
+    X = np.column_stack([*marks, sample.X]) if (marks := sample.marks()) else sample.X
     if len(set(X[: 4 * k, -1].tolist())) <= k and (cells := len(np.unique(X, axis=0))) <= k:
         raise UntestableError(
             f"The design is saturated: the covariates take only {cells} distinct combinations, "

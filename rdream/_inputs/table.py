@@ -22,6 +22,7 @@ class Table:
     labels: pd.Index  # the rows' index labels, or their positions for unlabelled input
     labelled: bool
     kept: Rows  # the rows' positions in what was passed
+    whole: pd.DataFrame  # the covariates as a curve gets them: before any row was dropped
     extras: Mapping[str, Array] = field(default_factory=dict)  # weights, groups, offset
     dropped: int = 0
     intercept: bool | None = None  # what a formula or a fitted model says; arrays say nothing
@@ -29,6 +30,7 @@ class Table:
     model: Generalised | None = None
     aliased: tuple[str, ...] = ()  # columns left out because they add nothing to the others
     cautions: tuple[str, ...] = ()
+    formula: str | None = None  # the user's, if it is known to give these columns
 
 
 def from_arrays(y: Any, X: Any, missing: str, extras: Mapping[str, Any] | None = None) -> Table:
@@ -56,6 +58,7 @@ def from_arrays(y: Any, X: Any, missing: str, extras: Mapping[str, Any] | None =
     values = np.column_stack([*(_numeric(c, str(name)) for name, c in columns), *more.values()])
     names = (*(str(name) for name, _ in columns), *more)
     keep = complete_rows(np.isnan(values), names, labels, missing)
+    whole = pd.DataFrame(values[:, 1 : len(columns)], labels, covariates.columns, copy=False)
     values, labels, width = values[keep], labels[keep], len(columns)
     if (infinite := np.isinf(values)).any():
         raise UntestableError(f"Infinite values in {_locate(infinite, names, labels)}.")
@@ -65,6 +68,7 @@ def from_arrays(y: Any, X: Any, missing: str, extras: Mapping[str, Any] | None =
         labels,
         bool(indexes),
         np.flatnonzero(keep),
+        whole,
         {role: column[keep] for role, column in more.items()},
         int((~keep).sum()),
     )

@@ -42,7 +42,7 @@ def with_terms(table: Table, design: Any, frame: pd.DataFrame, formula: str) -> 
             )
     variables = {v.name: v for v in _variables(blocks, design, frame) if np.ptp(v.values)}
     cautions = (*table.cautions, *_slips(formula, design, frame))
-    table = replace(table, variables=tuple(variables.values()), cautions=cautions)
+    table = replace(table, variables=tuple(variables.values()), cautions=cautions, formula=formula)
     return without_aliased(table, is_basis)
 
 

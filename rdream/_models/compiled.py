@@ -9,12 +9,15 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def compiled(**options: Any) -> Callable[[Function], Function]:
-    """`numba.njit`, with the machine code kept on disk if there is anywhere to write it."""
+    """`numba.njit`, with the machine code kept on disk if there is anywhere to write it.
+
+    The loops release the interpreter's lock, so that progress can be shown while they run.
+    """
 
     def decorate(function: Function) -> Any:
         try:
-            return njit(cache=True, **options)(function)
+            return njit(cache=True, nogil=True, **options)(function)
         except RuntimeError:  # a read-only install with no writable home
-            return njit(**options)(function)
+            return njit(nogil=True, **options)(function)
 
     return decorate

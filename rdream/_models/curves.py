@@ -1,14 +1,15 @@
 """Null models that are nonlinear in their parameters."""
 
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from rdream._base import Array, UntestableError
+from rdream._base import Array, Rows, UntestableError
 from rdream._models.descent import (
     ROUGH,
     Curve,
@@ -30,10 +31,18 @@ REPEATED_SCALE = (
 class CurveModel:
     """What the curves share: starts, a `Curve` on any rows, and advice when the fit fails."""
 
-    def _fit(self, y: Array, design: Array, robust: bool = True, roots: Array | None = None) -> Fit:
+    def _fit(
+        self,
+        y: Array,
+        design: Array,
+        robust: bool = True,
+        roots: Array | None = None,
+        curve: Curve | None = None,
+    ) -> Fit:
         """With `roots`, the square roots of precision weights, the fit is of rows times those."""
         try:
-            curve, starts = self._curve(design), self._starts(y, design)
+            curve = curve or self._curve(design)
+            starts = self._starts(y, design, curve)
             if roots is not None:
                 curve, y = curve.scaled(roots), y * roots
             return fit_curve(curve, y, starts, robust)
@@ -41,10 +50,11 @@ class CurveModel:
             advice = self._advice(y, design)
             raise UntestableError(f"The nonlinear fit failed: {error}. {advice}") from error
 
-    def _curve(self, design: Array) -> Curve:
+    def _curve(self, whole: Any, rows: Rows | None = None) -> Curve:
+        """The curve at `rows`, computed from all the rows of `whole`, an N-by-p table."""
         raise NotImplementedError
 
-    def _starts(self, y: Array, design: Array) -> list[Array]:
+    def _starts(self, y: Array, design: Array, curve: Curve) -> list[Array]:
         raise NotImplementedError
 
     def _advice(self, y: Array, design: Array) -> str:
@@ -92,7 +102,8 @@ class SingleIndex(CurveModel):
     def _names(self, columns: list[str]) -> list[str]:
         return columns + [f"theta{j + 1}" for j in range(len(self.theta0))]
 
-    def _curve(self, design: Array) -> Curve:
+    def _curve(self, whole: Any, rows: Rows | None = None) -> Curve:
+        design = np.asarray(whole)
         n, p = design.shape
 
         def index(params: Array) -> Array:  # einsum gives duplicate rows the same rounding
@@ -105,9 +116,10 @@ class SingleIndex(CurveModel):
             rest = _differences(lambda t: _call(self.link, n, u, t), theta, base, 1e-2)
             return np.column_stack([design * slope[:, None], *rest])
 
-        return Curve(lambda params: _call(self.link, n, index(params), params[p:]), tangent)
+        curve = Curve(lambda params: _call(self.link, n, index(params), params[p:]), tangent)
+        return curve if rows is None else curve.take(rows)
 
-    def _starts(self, y: Array, design: Array) -> list[Array]:
+    def _starts(self, y: Array, design: Array, curve: Curve) -> list[Array]:
         return [np.r_[beta, self.theta0] for beta in self._slopes(y, design)]
 
     def _slopes(self, y: Array, design: Array) -> list[Array]:
@@ -138,8 +150,9 @@ class SingleIndex(CurveModel):
     @np.errstate(all="ignore")
     def _advice(self, y: Array, design: Array) -> str:
         with suppress(FitError, np.linalg.LinAlgError):
-            tangent = self._curve(design).tangent
-            if any(self._repeats_scale(tangent(b), b) for b in self._starts(y, design)):
+            curve = self._curve(design)
+            starts = self._starts(y, design, curve)
+            if any(self._repeats_scale(curve.tangent(b), b) for b in starts):
                 return REPEATED_SCALE
         return (
             "Check the link, or give better starting values in theta0 and beta0. For a curve "
@@ -155,8 +168,9 @@ class Nonlinear(CurveModel):
     ----------
     f : callable
         Written as for `scipy.optimize.curve_fit`. With one covariate, ``x`` is a vector;
-        with several, ``x[j]`` is covariate j. The fitted parameters take their names
-        from the signature.
+        with several, ``x[j]`` is covariate j. It always gets all the rows, in the order
+        given, so it may use ``x[0]``, `numpy.cumsum`, an ODE solver or another column of
+        the same length. The fitted parameters take their names from the signature.
     p0 : sequence of float
         Starting values.
 
@@ -194,22 +208,29 @@ class Nonlinear(CurveModel):
         named = {value: name for name, value in bound.items() if isinstance(value, str)}
         return [named.get(name, name) for name in numbered]
 
-    def _curve(self, design: Array) -> Curve:
-        n, x = len(design), design[:, 0] if design.shape[1] == 1 else design.T
-        try:
-            _call(self.f, n, x, *np.array(self.p0))
-        except FitError:
-            x = x.T  # curve_fit also serves a function that reads x[:, j]
+    def _curve(self, whole: Any, rows: Rows | None = None) -> Curve:
+        """The first form of x in which f has finite values at p0, or else the first that runs."""
+        rows = np.arange(len(whole)) if rows is None else rows
+        curves, running = [], []
+        for x, n, positions in _forms(pd.DataFrame(whole, copy=False), rows):
+            curves.append(self._curve_on(x, n, positions))
+            with suppress(FitError):
+                if np.isfinite(curves[-1].values(np.array(self.p0))).all():
+                    return curves[-1]
+                running.append(curves[-1])
+        return (running or curves)[0]
+
+    def _curve_on(self, x: Any, n: int, rows: Rows) -> Curve:
         floors = 1e-3 * np.abs(self.p0)
 
         def values(params: Array) -> Array:
-            return _call(self.f, n, x.copy(), *params)
+            return _call(self.f, n, x, *params)[rows]
 
         return Curve(values, lambda b: np.column_stack(_differences(values, b, values(b), floors)))
 
-    def _starts(self, y: Array, design: Array) -> list[Array]:
+    def _starts(self, y: Array, design: Array, curve: Curve) -> list[Array]:
         """p0, and where two losses lead from it: neither always finds the way from a poor p0."""
-        curve, starts = self._curve(design), [np.array(self.p0)]
+        starts = [np.array(self.p0)]
         if np.isfinite(curve.values(starts[0])).all():
             for loss in (soft_absolute, squares):
                 with suppress(FitError):
@@ -218,6 +239,19 @@ class Nonlinear(CurveModel):
 
     def _advice(self, y: Array, design: Array) -> str:
         return "Check f, or give better starting values in p0."
+
+
+def _forms(whole: pd.DataFrame, rows: Rows) -> Iterator[tuple[Any, int, Rows]]:
+    """The forms of x that `curve_fit` serves, each with its length and the positions of `rows`.
+
+    A function may read x[j], x[:, j] or x["name"]. One that would spread a missing x to
+    other rows, as cumsum does, gets the complete rows, as with ``nan_policy="omit"``.
+    """
+    columns = whole.squeeze(axis="columns")
+    for x in (columns.to_numpy().T, whole.to_numpy(), columns, whole):
+        yield x, len(whole), rows
+    if not (complete := whole.notna().all(axis="columns").to_numpy()).all():
+        yield from _forms(whole[complete], complete.cumsum()[rows] - 1)
 
 
 def _finite(name: str, values: Any) -> tuple[float, ...]:
@@ -229,8 +263,9 @@ def _finite(name: str, values: Any) -> tuple[float, ...]:
 
 @np.errstate(all="ignore")
 def _call(function: Callable[..., Any], n: int, *arguments: Any) -> Array:
+    """The user's function gets copies and its result is copied, since it may write to either."""
     try:
-        values = np.asarray(function(*arguments), dtype=float)
+        values = np.array(function(*(argument.copy() for argument in arguments)), dtype=float)
     except (MemoryError, OSError, ImportError):
         raise  # faults of the machine, not of the model
     except Exception as error:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rdream._base import Array, UntestableError
+from rdream._base import Array, Mask, Rows, UntestableError
 from rdream._models.fit import BISQUARE, Fit, residual_scale
 
 MAX_STEPS = 1000
@@ -28,6 +28,9 @@ class Curve:
 
     values: Callable[[Array], Array]
     tangent: Callable[[Array], Array]
+
+    def take(self, rows: Rows | Mask) -> "Curve":
+        return Curve(lambda b: self.values(b)[rows], lambda b: self.tangent(b)[rows])
 
     def scaled(self, roots: Array) -> "Curve":
         return Curve(lambda b: self.values(b) * roots, lambda b: self.tangent(b) * roots[:, None])

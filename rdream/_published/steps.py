@@ -7,7 +7,6 @@ from rdream._base import Array
 from rdream._inputs.sample import Sample, refuse_exact_fit
 from rdream._inputs.whitening import spectrum
 from rdream._models.fit import Fit
-from rdream._models.glm import Generalised
 from rdream._published.directions import CANDIDATES
 from rdream._published.statistic import centred_ranks
 
@@ -26,8 +25,7 @@ class Steps:
         return self._fit(robust=False)
 
     def _fit(self, robust: bool) -> Fit:
-        assert not isinstance(self.sample.model, Generalised)  # refused with the input
-        fit = self.sample.model._fit(self.sample.y, self.sample.design, robust)
+        fit = self.sample.fit(robust)
         refuse_exact_fit(fit.scale, self.sample.y)
         return fit
 

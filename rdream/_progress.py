@@ -1,0 +1,71 @@
+"""Show on stderr how a long test is getting on, and nothing for a quick one.
+
+A second thread does the showing, so that a step which is one long library call still
+shows that it is running. The work only records where it is.
+"""
+
+import os
+import sys
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TypeVar
+
+T = TypeVar("T")
+
+QUIET_SECONDS = 3.0  # about as long as one waits without wondering
+SCREEN_SECONDS, LOG_SECONDS = 0.5, 10.0  # between updates; a log keeps every line
+
+# What the running call is doing, from the outermost step to the innermost.
+_steps: ContextVar[list[str] | None] = ContextVar("steps", default=None)
+
+
+def tracked(items: Sequence[T], step: str) -> Iterator[T]:
+    """Iterate over `items`. Inside `watched`, the display names `step` and counts them."""
+    if (steps := _steps.get()) is None:
+        yield from items
+        return
+    depth = len(steps)
+    try:
+        for done, item in enumerate(items):
+            steps[depth:] = [f"{step}, {done:,} of {len(items):,} done"]
+            yield item
+    finally:
+        del steps[depth:]
+
+
+@contextmanager
+def watched(label: str, enabled: bool) -> Iterator[None]:
+    """Show the time taken and the current step, once the block has run for a few seconds."""
+    steps, finished = [label], threading.Event()
+    display = threading.Thread(target=_show, args=(steps, finished), daemon=True)
+    if enabled:
+        display.start()
+    token = _steps.set(steps)
+    try:
+        yield
+    finally:
+        _steps.reset(token)
+        finished.set()
+        if enabled:
+            display.join()
+
+
+def _show(steps: list[str], finished: threading.Event) -> None:
+    """On a screen, one line that is rewritten and finally erased. In a log, a line at a time."""
+    start, pause, width = time.monotonic(), QUIET_SECONDS, 0
+    # Under make, a notebook's progress belongs on the terminal and not in its cells.
+    under_make = "RDREAM_NOTEBOOK" in os.environ
+    stream = sys.__stderr__ if under_make else sys.stderr
+    while stream and not finished.wait(pause):
+        line = f"{': '.join(steps)} ({time.monotonic() - start:.0f} s)"
+        if stream.isatty() or ("ipykernel" in sys.modules and not under_make):
+            pause, width = SCREEN_SECONDS, max(width, len(line))
+            print(f"\r{line:{width}}", end="", file=stream, flush=True)
+        else:
+            pause = LOG_SECONDS
+            print(line, file=stream, flush=True)
+    if width:
+        print(f"\r{'':{width}}\r", end="", file=stream, flush=True)

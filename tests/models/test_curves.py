@@ -1,0 +1,96 @@
+"""A curve gets x whole and in the user's order, whatever rows a test then uses."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.integrate import odeint
+from scipy.optimize import curve_fit
+
+from rdream import Nonlinear, lack_of_fit
+from rdream._inputs.checks import checked_sample
+
+T, HEAT = np.linspace(1, 10, 100), np.random.default_rng(0).uniform(1, 4, 100)
+
+
+def overwrites_x(t, a, k):
+    t *= -k
+    return a * np.exp(t)
+
+
+CURVES = {
+    "first row": lambda t, a, k: a * (1 - np.exp(-k * (t - t[0]))),
+    "closure": lambda t, a, k: a * t / (k + HEAT),
+    "odeint": lambda t, a, k: odeint(lambda u, _: -k * u, a, t).ravel(),
+    "cumsum": lambda t, a, k: a * np.cumsum(np.exp(-k * t)),
+    "overwrites x": overwrites_x,
+}
+
+
+def drawn(f, t=T):
+    """A response, and SciPy's fit of it."""
+    y = np.random.default_rng(1).normal(f(t.copy(), 5, 0.4), 0.1)
+    return y, curve_fit(lambda _, *p: f(t.copy(), *p), t, y, [4, 0.5])[0]
+
+
+@pytest.mark.parametrize("name", CURVES)
+def test_the_published_fit_is_that_of_curve_fit(name):
+    y, expected = drawn(CURVES[name])
+    result = lack_of_fit(y, T, model=Nonlinear(CURVES[name], [4, 0.5]), method="gwz")
+    assert result.params.to_numpy() == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize("name", CURVES)
+def test_a_fit_to_some_rows_of_a_shuffled_part(name):
+    f, rng = CURVES[name], np.random.default_rng(2)
+    y, first, second = drawn(f)[0], rng.permutation(100)[:90], rng.permutation(90)[:80]
+    sample = checked_sample(y, T[:, None], Nonlinear(f, [4, 0.5]), ["y", "t"], robust=False)
+    rows, used, roots = first[second], np.arange(80) % 4 > 0, rng.uniform(1, 2, 80)
+    fit = sample.take(first).take(second).fit_curve(used, roots)
+
+    def picked(_, *params):
+        return f(T.copy(), *params)[rows[used]]
+
+    expected = curve_fit(picked, None, y[rows[used]], [4, 0.5], 1 / roots[used])[0]
+    assert fit.params == pytest.approx(expected, rel=1e-4)
+    assert fit.residuals == pytest.approx((y - f(T.copy(), *fit.params))[rows])
+
+
+@pytest.mark.parametrize("name", CURVES)
+def test_a_missing_response_leaves_x_whole(name):
+    y = drawn(CURVES[name])[0]
+    y[[0, 40]] = np.nan
+    model = Nonlinear(CURVES[name], [4, 0.5])
+    result = lack_of_fit(y, T, model=model, method="dee", missing="drop")
+    expected = np.delete(y - CURVES[name](T.copy(), *result.params), [0, 40])
+    assert result.residuals == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("name", ["closure", "cumsum"])
+def test_a_missing_x_is_omitted_only_where_it_would_spread(name):
+    f, t = CURVES[name], np.where(np.arange(100) == 70, np.nan, T)
+    y = drawn(f)[0]
+    result = lack_of_fit(y, t, model=Nonlinear(f, [4, 0.5]), method="gwz", missing="drop")
+    fitted = np.delete(f(t, *result.params), 70) if name == "closure" else None
+    fitted = f(np.delete(t, 70), *result.params) if fitted is None else fitted
+    assert result.residuals == pytest.approx(np.delete(y, 70) - fitted)
+
+
+def test_equal_x_is_no_replicate_when_the_curve_reads_another_column():
+    t = np.tile([1.0, 2.0], 50)
+    y, expected = drawn(CURVES["closure"], t)
+    result = lack_of_fit(y, t, model=Nonlinear(CURVES["closure"], [4, 0.5]), method="gwz")
+    assert result.params.to_numpy() == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "pick", [lambda x: x, lambda x: (x[:, 0], x[:, 1]), lambda x: (x["t"], x.heat)]
+)
+def test_each_way_to_read_several_covariates(pick):
+    def f(x, a, k):
+        t, heat = pick(x)
+        return a * t / (k + heat)
+
+    y, expected = drawn(CURVES["closure"])
+    X = pd.DataFrame({"t": T, "heat": HEAT})
+    result = lack_of_fit(y, X, model=Nonlinear(f, [4, 0.5]), method="gwz")
+    assert result.params.to_numpy() == pytest.approx(expected, rel=1e-4)
