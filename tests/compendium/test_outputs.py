@@ -1,14 +1,17 @@
 """Tables and figures keep text as text, and say what they cannot show."""
 
+import io
 import shutil
 import subprocess
+from xml.etree import ElementTree
 
+import matplotlib.pyplot as plt
 import pandas as pd
 import pytest
 
 import rdream
 from rdream.compendium.outputs import tables
-from rdream.compendium.outputs.figures import draw_designs, panels, plot_rates
+from rdream.compendium.outputs.figures import LOOKS, draw_designs, panels, plot_rates
 from rdream.compendium.paper import choices
 from rdream.scenarios import H11
 
@@ -64,6 +67,50 @@ def test_plot_rates_draws_the_rates():
     figure.canvas.draw()
     expected = rates.query("n == 60 and method == 'opg'").sort_values("a")["rejection_rate"]
     assert list(figure.axes[1].lines[0].get_ydata()) == expected.tolist()
+
+
+def made_up_rates(methods, **axes):
+    cells = pd.MultiIndex.from_product([*axes.values(), methods], names=[*axes, "method"])
+    return cells.to_frame(index=False).assign(rejection_rate=0.5, mcse=0.1)
+
+
+def printed_text(figure):
+    """What a reader sees. In an SVG, mathematics would be split into single characters."""
+    with plt.rc_context({"svg.fonttype": "none"}):
+        figure.savefig(svg := io.BytesIO(), format="svg")
+    plt.close(figure)
+    return {text.text for text in ElementTree.fromstring(svg.getvalue()).findall(".//{*}text")}
+
+
+def test_plot_rates_prints_text_as_written():
+    odd = ["$5 to $10", r"$\foo{$", "_x^2 & 50%", r"a\$b$"]
+    rates = made_up_rates(odd, **{"$cost$": odd, "$_$": ["$^$", "$$"]})
+    seen = printed_text(plot_rates(rates, "$cost$", col="$_$"))
+    assert {*odd, "$cost$", "$_$ = $^$", "$_$ = $$"} <= seen
+
+
+@pytest.mark.parametrize(
+    "values", [[True, False], [None, "low"], [3.0, float("inf")], [2, "auto"], ["10", "9"]]
+)
+def test_plot_rates_takes_any_value_of_a_parameter(values):
+    cells = [{"x": x, "panel": panel, "method": "opg"} for x in values for panel in values]
+    rates = pd.DataFrame(cells).assign(rejection_rate=[0.1, 0.2, 0.3, 0.4], mcse=0.01)
+    figure = plot_rates(rates, "x", row="panel")
+    assert [list(ax.lines[0].get_ydata()) for ax in figure.axes] == [[0.1, 0.3], [0.2, 0.4]]
+    assert {*map(str, values), *(f"panel = {v}" for v in values)} <= printed_text(figure)
+
+
+def test_a_method_keeps_its_marker_and_colour():
+    methods, seen = [*LOOKS, "mine", "yours"], set()
+    for some in (methods, methods[::-1], ["yours", "dee"]):
+        rates = made_up_rates(some, scenario=["one"], a=[0])
+        figure, ax = panels()
+        draw_designs(ax, rates)
+        for lines in (ax.lines, plot_rates(rates).axes[0].lines):
+            pairs = zip(some, lines, strict=False)
+            seen |= {(method, line.get_marker(), line.get_color()) for method, line in pairs}
+        plt.close("all")
+    assert len(seen) == len({symbol for _, symbol, _ in seen}) == len(methods)
 
 
 @pytest.mark.parametrize("method", ["opg", "dee"])
