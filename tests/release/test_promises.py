@@ -6,22 +6,35 @@ import json
 import pkgutil
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
+import joblib
 import jupytext
+import matplotlib
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 import rdream
+from rdream.compendium.paper import estimates
 
 HERE = Path(__file__).parent
-COMMIT = "147e1e9"
-RELEASED = json.loads((HERE / "interface-0.1.0.json").read_text())
+COMMITS = {"0.1.0": "147e1e9", "0.2.0": "d38962e"}
+RELEASED = {name: json.loads((HERE / f"interface-{name}.json").read_text()) for name in COMMITS}
 
 
-@pytest.mark.parametrize("name", RELEASED["names"])
-def test_names_and_arguments(name):
-    found, arguments = pkgutil.resolve_name(name), RELEASED["names"][name]
+def each(section):
+    return [(release, name) for release in RELEASED for name in RELEASED[release][section]]
+
+
+def is_parameters(cell):
+    return "parameters" in cell.metadata.get("tags", ())
+
+
+@pytest.mark.parametrize(("release", "name"), each("names"))
+def test_names_and_arguments(release, name):
+    found, arguments = pkgutil.resolve_name(name), RELEASED[release]["names"][name]
     if arguments is None:
         assert found is not None
         return
@@ -37,40 +50,62 @@ def test_names_and_arguments(name):
     assert all(today[argument].default is not inspect.Parameter.empty for argument in added)
 
 
+def test_old_import_paths_work_in_workers_and_as_programs():
+    old = joblib.delayed(pkgutil.resolve_name)("rdream.compendium.estimates:mean_of")
+    assert joblib.Parallel(2)([old]) == [estimates.mean_of]
+    command = [sys.executable, "-m", "rdream.compendium.runner", "--help"]
+    assert "--executed" in subprocess.run(command, capture_output=True, text=True).stdout
+
+
 @pytest.mark.parametrize("method", ["calibrated", "opg"])
 def test_result_fields(sample, method):
     result = rdream.lack_of_fit(*sample, method=method)
-    assert [name for name in RELEASED["result"] if not hasattr(result, name)] == []
+    assert [name for _, name in each("result") if not hasattr(result, name)] == []
 
 
-@pytest.mark.parametrize("notebook", RELEASED["notebooks"])
-def test_notebook_parameters(root, notebook):
-    cells = jupytext.read(root / "notebooks" / f"{notebook}.py").cells
-    (cell,) = [cell for cell in cells if "parameters" in cell.metadata.get("tags", ())]
+@pytest.mark.parametrize(("release", "notebook"), each("notebooks"))
+def test_notebook_parameters(root, release, notebook):
+    (cell,) = filter(is_parameters, jupytext.read(root / "notebooks" / f"{notebook}.py").cells)
     declared = {line.targets[0].id for line in ast.parse(cell.source).body}
-    assert declared >= set(RELEASED["notebooks"][notebook])
+    assert declared >= set(RELEASED[release]["notebooks"][notebook])
 
 
 def test_make_targets(make):
-    plan = make("--dry-run", *RELEASED["targets"])
-    assert all(f"notebooks/{notebook}.py" in plan for notebook in RELEASED["notebooks"])
+    plan = make("--dry-run", *dict.fromkeys(target for _, target in each("targets")))
+    assert all(f"notebooks/{notebook}.py" in plan for _, notebook in each("notebooks"))
 
 
-def test_the_released_notebooks_run_on_this_library(root, project, make, trial_file):
-    for path in (project / "notebooks").iterdir():
-        path.unlink()
-    for notebook in RELEASED["notebooks"]:
-        command = ["git", "show", f"{COMMIT}:notebooks/{notebook}.py"]
-        shown = subprocess.run(command, cwd=root, capture_output=True)
+@pytest.mark.filterwarnings("ignore")  # as in Jupyter, where a warning stops nothing
+@pytest.mark.parametrize("release", RELEASED)
+def test_the_released_notebooks_run_on_this_library(
+    release, root, trial_file, tmp_path, monkeypatch
+):
+    """Every cell runs, but without a kernel or rendering, which today's notebooks exercise."""
+    monkeypatch.setattr(Figure, "savefig", lambda self, file, **_: file.write(b"\x89PNG\r\n\x1a\n"))
+    monkeypatch.setenv("ACTG175", str(trial_file))
+    settings = {"reps": 4, "jobs": 1, "out": str(tmp_path), "store": str(tmp_path / "store")}
+    # The report reads what the others wrote, so it runs last.
+    for notebook in sorted(RELEASED[release]["notebooks"], key=lambda name: "report" in name):
+        command = ["git", "show", f"{COMMITS[release]}:notebooks/{notebook}.py"]
+        shown = subprocess.run(command, cwd=root, capture_output=True, encoding="utf-8")
         if shown.returncode:
             pytest.skip("This copy of the project lacks the history.")
-        (project / "notebooks" / f"{notebook}.py").write_bytes(shown.stdout)
-    assert make("quick", "REPS=4", f"ACTG175={trial_file}").count("Finished") == 13
+        monkeypatch.setenv("RDREAM_NOTEBOOK", notebook)
+        variables = {"__name__": "__main__"}
+        with matplotlib.rc_context():
+            for cell in jupytext.reads(shown.stdout, "py:percent").cells:
+                if cell.cell_type == "code":
+                    exec(compile(cell.source, notebook, "exec"), variables)
+                if is_parameters(cell):
+                    variables |= {k: v for k, v in settings.items() if k in variables}
+    assert len(pd.read_csv(tmp_path / "table1.csv")) == 144
+    assert (tmp_path / "scorecard.csv").is_file()
 
 
-def test_a_format_1_store_opens_whole_and_survives_new_runs(tmp_path):
-    store = shutil.copytree(HERE / "store-format-1", tmp_path / "store")
-    expected = pd.read_csv(HERE / "store-format-1.csv", dtype={"key": str}).fillna({"failure": ""})
+@pytest.mark.parametrize("name", ["store-format-1", "store-format-2"])
+def test_a_released_store_opens_whole_and_survives_new_runs(tmp_path, name):
+    store = shutil.copytree(HERE / name, tmp_path / "store")
+    expected = pd.read_csv(HERE / f"{name}.csv", dtype={"key": str}).fillna({"failure": ""})
     pd.testing.assert_frame_equal(rdream.read_store(store), expected, check_dtype=False)
 
     rdream.simulate(rdream.scenarios.H11, n=60, a=0.6, methods="opg", reps=12, seed=4, store=store)
