@@ -13,15 +13,11 @@ from rdream._base import Array, CautionWarning, UntestableError, unit_columns, w
 from rdream._calibrated.diagnosis import outcome
 from rdream._calibrated.procedure import RESAMPLES, calibrated_test
 from rdream._calibrated.readings import Verdict
-from rdream._inputs.checks import (
-    check_design_size,
-    checked_sample,
-    refuse_exact_fit_but_one,
-    with_extras,
-)
+from rdream._inputs.checks import checked_sample, refuse_exact_fit_but_one, with_extras
+from rdream._inputs.limits import MAX_RESAMPLES
 from rdream._inputs.reading import read
 from rdream._inputs.sample import Sample
-from rdream._inputs.table import Table, from_arrays
+from rdream._inputs.table import Request, Table, from_arrays
 from rdream._inputs.variables import Variable
 from rdream._methods import METHODS, check_name, check_size, one_thread
 from rdream._models.null import Linear, Model, Nonlinear
@@ -77,10 +73,10 @@ def lack_of_fit(
     rng : int, Generator or SeedSequence
         Seeds the calibrated test's sign flips. The other tests are not random.
     resamples : int
-        The calibrated p-value is a multiple of ``1 / (resamples + 1)``.
+        The calibrated p-value is a multiple of ``1 / (resamples + 1)``. From 19 to 10 million.
     groups : array_like or column name, optional
         Labels of clusters within which errors may be dependent. A fit with
-        ``cov_type="cluster"`` supplies its own.
+        clustered standard errors supplies its own.
     weights : array_like or column name, optional
         Precision weights, inversely proportional to the errors' variances, as for WLS.
     robust : bool, optional
@@ -148,7 +144,7 @@ def lack_of_fit(
     (0.001, ('x2', 'x4'))
     """
     check_name(method)
-    resamples = whole_number("resamples", resamples, 19)
+    resamples = whole_number("resamples", resamples, 19, MAX_RESAMPLES)
     _check_choice("missing", missing, ("raise", "drop"))
     _check_choice("leverage", leverage, ("screen", "trust"))
     _check_choice("robust", robust, (None, True, False))
@@ -159,7 +155,8 @@ def lack_of_fit(
     caller = inspect.currentframe().f_back  # type: ignore[union-attr]
     scope = ChainMap(dict(caller.f_locals), caller.f_globals) if caller else {}
     with one_thread(), watched("Testing for lack of fit", progress):
-        table = read(y, X, data, missing, scope, {"weights": weights, "groups": groups})
+        extras = {"weights": weights, "groups": groups}
+        table = read(y, X, data, Request(missing, extras, scope, isinstance(model, Nonlinear)))
         sample = _check(table, model, method, robust)
         if method == "calibrated":
             run = calibrated_test(
@@ -242,11 +239,10 @@ def _check_kernel_options(method: str, map_back: bool, kernel: str, bandwidth: A
 
 def _check(table: Table, model: Model | None, method: str, robust: bool | None = None) -> Sample:
     """The sample, if this method can test this model on this table."""
-    y, X = table.values[:, 0].copy(), table.values[:, 1:].copy()
+    y, X = table.values[:, 0].copy(), table.values[:, 1:]
     if table.model and (model or robust):
         raise UntestableError("A fitted GLM is its own model, and has no form with robust=True.")
     if method == "calibrated":
-        check_design_size(*X.shape)
         variables = table.variables or map(Variable.numeric, table.names[1:], table.names[1:], X.T)
         check_size(method, len(y), sum(not variable.levels for variable in variables))
         robust = not table.model if robust is None else bool(robust)
@@ -259,9 +255,8 @@ def _check(table: Table, model: Model | None, method: str, robust: bool | None =
             )
         check_size(method, len(y), _varying(X))
     model = table.model or model or Linear(intercept=table.intercept is not False)
-    source = {"whole": table.whole, "rows": table.kept} if isinstance(model, Nonlinear) else {}
     resists = robust is not False or method != "calibrated"
-    sample = checked_sample(y, X, model, table.names, resists, **source)
+    sample = checked_sample(y, X, model, table.names, resists, whole=table.whole, rows=table.kept)
     if sample.robust:
         refuse_exact_fit_but_one(sample)
     robust = sample.robust and METHODS[method].robust
@@ -273,7 +268,7 @@ def _varying(X: Array) -> int:
 
 
 def _subspace(y: Any, X: Any, reducer: str, dimension: int | None) -> Subspace:
-    table = from_arrays(y, X, "raise")
+    table = from_arrays(y, X, Request())
     y, X = table.values[:, 0].copy(), table.values[:, 1:].copy()
     check_size(reducer, len(y), _varying(X))
     sample = checked_sample(y, X, Linear(), table.names)

@@ -22,10 +22,12 @@ class NoNeighboursError(UntestableError):
     """No two rows lie within a bandwidth of each other, so the statistic is 0/0."""
 
 
-def whole_number(name: str, value: object, least: int) -> int:
+def whole_number(name: str, value: object, least: int, most: float = np.inf) -> int:
     """Check an option that counts something."""
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    if value > most:
+        raise UntestableError(f"{name} is {value:,}; the limit is {most:,}.")
     return int(value)
 
 

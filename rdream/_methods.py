@@ -1,4 +1,4 @@
-"""The tests on offer, their size limits, and the one place that runs them by name."""
+"""The tests on offer, their limits, and the one place that runs them by name."""
 
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
@@ -11,6 +11,7 @@ from rdream._base import Array, UntestableError
 from rdream._calibrated.diagnosis import outcome
 from rdream._calibrated.procedure import calibrated_test
 from rdream._inputs.checks import checked_sample
+from rdream._inputs.limits import MAX_ROWS
 from rdream._inputs.sample import Outcome, Sample
 from rdream._models.null import Model
 from rdream._published.recipes import published_test
@@ -27,7 +28,7 @@ class Method:
 
 
 METHODS = {
-    "calibrated": Method("Calibrated test (rdream's own, not the paper's)", 1_000_000),
+    "calibrated": Method("Calibrated test (rdream's own, not the paper's)", MAX_ROWS),
     "opg": Method("RDREAM with OPG directions (Niu and Zhu)", 50_000),
     "dee": Method("RDREAM with DEE directions (Niu and Zhu)", 200_000),
     "wq": Method("Wang-Qu test", 100_000),
@@ -44,10 +45,10 @@ def check_name(method: object) -> None:
 def check_size(method: str, n: int, p: int) -> None:
     """Refuse what would take minutes or gigabytes. The row limit falls as 1/p past p = 10."""
     if p > MAX_COVARIATES:
-        raise UntestableError(f"Too many covariates: {p}; the size limit is {MAX_COVARIATES}.")
+        raise UntestableError(f"Too many covariates: {p}; the limit is {MAX_COVARIATES}.")
     if n > (limit := METHODS[method].max_rows * 10 // max(p, 10)):
         raise UntestableError(
-            f"Too many rows: {n:,}; the size limit of method {method!r} with {p} covariates is "
+            f"Too many rows: {n:,}; the limit of method {method!r} with {p} covariates is "
             f"{limit:,}. Test a random subsample"
             + ("." if method == "calibrated" else ", or use method='calibrated'.")
         )

@@ -11,7 +11,7 @@ from numpy.random import Generator
 
 from rdream._base import Array, Rows
 from rdream._inputs.columns import as_frame
-from rdream._inputs.table import from_arrays
+from rdream._inputs.table import Request, from_arrays
 
 
 def index(X: Array) -> Array:
@@ -48,7 +48,7 @@ def resampled_covariates(table: Any, replace: bool = True) -> Callable[..., Arra
     With ``replace=False`` and the default ``n``, every data set has exactly your design.
     """
     frame = as_frame(table, "X")
-    values = from_arrays(np.zeros(len(frame)), frame, "raise").values[:, 1:]
+    values = from_arrays(np.zeros(len(frame)), frame, Request(limited=False)).values[:, 1:]
 
     def rows_of_table(rng: Generator, n: int = len(values), p: int = frame.shape[1]) -> Array:
         if p > values.shape[1] or (n > len(values) and not replace):

@@ -12,19 +12,17 @@ from rdream._inputs.sample import TIED, Sample, refuse_exact_fit
 from rdream._models.curves import CurveModel
 from rdream._models.null import Linear, Model
 
-# The design is held as a dense matrix, and each step of a fit costs rows times columns squared.
-MAX_COLUMNS, MAX_CELLS = 1_000, 30_000_000
 MIN_ROWS = 10
 MIN_CLUSTERS = 6  # five have 16 patterns of signs, so no p-value could be below 1/16
+# Whitening that magnifies no direction by this much proves the columns independent.
+PLAINLY_INDEPENDENT = 1e4
+SPANNED = 1e-7  # a column with less of its length outside the earlier ones is collinear
+INVOLVED = 1e-6  # a column with a smaller coefficient in a collinear set is not part of it
 
 
-def check_design_size(n: int, k: int) -> None:
-    if k > MAX_COLUMNS or n * k > MAX_CELLS:
-        raise UntestableError(
-            f"The design has {n:,} rows and at least {k:,} columns; the size limit is "
-            f"{MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells. Test a random subsample; for a "
-            "factor with many levels, take all the rows of a sample of its levels."
-        )
+def least_rows(k: int) -> int:
+    """The rows that k coefficients need, so that the residuals keep a third of their freedom."""
+    return max(MIN_ROWS, k * 3 // 2 + 3)
 
 
 def checked_sample(
@@ -37,7 +35,7 @@ def checked_sample(
     add_intercept = isinstance(model, Linear) and model.intercept and varying.all()
     parameters = ["Intercept"] * int(add_intercept) + labels
     parameters = model._names(labels) if isinstance(model, CurveModel) else parameters
-    if n < (needed := max(MIN_ROWS, (k := len(parameters)) * 3 // 2 + 3)):
+    if n < (needed := least_rows(k := len(parameters))):
         raise UntestableError(f"Too few rows: {n}, where {k} coefficients need at least {needed}.")
     _check_response(y, names[0], robust)
     if not varying.any():
@@ -104,7 +102,7 @@ def _check_constants(values: Array, names: list[str]) -> None:
 
 def _plainly_independent(sample: Sample) -> bool:
     try:
-        return bool(np.abs(sample.coordinates.inverse_root).max() < 1e4)
+        return bool(np.abs(sample.coordinates.inverse_root).max() < PLAINLY_INDEPENDENT)
     except UntestableError:
         return False
 
@@ -121,14 +119,14 @@ def _spare_column(X: Array, names: list[str], has_constant: bool) -> int | None:
     # Rescaling rows keeps the rank, and stops one remote row from imitating collinearity.
     columns /= np.abs(columns).max(axis=1, keepdims=True)
     root = np.asarray(np.linalg.qr(columns, mode="r"))
-    spanned = np.abs(root.diagonal()) <= 1e-7 * np.linalg.norm(columns, axis=0)
+    spanned = np.abs(root.diagonal()) <= SPANNED * np.linalg.norm(columns, axis=0)
     if not spanned.any():
         return None
     j = int(spanned.argmax())
     mix, shifts = solve_triangular(root[:j, :j], root[:j, j]), centre / spread
-    constant = abs(mix[0] + shifts[j - 1] - mix[1:] @ shifts[: j - 1]) >= 1e-6
+    constant = abs(mix[0] + shifts[j - 1] - mix[1:] @ shifts[: j - 1]) >= INVOLVED
     if has_constant or not constant:
-        partners = [repr(names[i]) for i in np.flatnonzero(np.abs(mix[1:]) > 1e-6)]
+        partners = [repr(names[i]) for i in np.flatnonzero(np.abs(mix[1:]) > INVOLVED)]
         partners += ["a constant"] * int(constant)
         raise UntestableError(
             f"Column {names[j - 1]!r} is collinear with {', '.join(partners)}; remove one of them."

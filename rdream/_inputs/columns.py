@@ -3,6 +3,7 @@
 import datetime
 import numbers
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,9 @@ def as_pandas(values: Any) -> Any:
     """Tables and series of other libraries, with their names. Anything else is left as it is."""
     library = type(values).__module__.partition(".")[0]
     if isinstance(values, Mapping):
-        return pd.DataFrame({name: as_pandas(column) for name, column in values.items()})
+        columns = {name: as_pandas(column) for name, column in values.items()}
+        index = shared_index(values)  # pandas would align them in silence, and fill with NaN
+        return pd.DataFrame({k: getattr(v, "array", v) for k, v in columns.items()}, index)
     if isinstance(values, np.ndarray) and values.dtype.names:
         return pd.DataFrame(values)
     if library == "scipy" and hasattr(values, "toarray"):
@@ -27,6 +30,8 @@ def as_pandas(values: Any) -> Any:
         )
     if library in ("pandas", "numpy", "builtins"):
         return values
+    if library == "pyarrow" and hasattr(values, "buffers"):  # an Array, which narwhals lacks
+        return values.to_pandas()
     import narwhals as nw
 
     found = nw.from_native(values, pass_through=True, allow_series=True)
@@ -36,10 +41,28 @@ def as_pandas(values: Any) -> Any:
     return _series(found) if isinstance(found, nw.Series) else values
 
 
+def shared_index(parts: Mapping[str, Any]) -> pd.Index | None:
+    """The index of the pandas objects among `parts`, in mappings too. They must all have it."""
+    first, index = None, None
+    for name, part in parts.items():
+        own = part.index if isinstance(part, pd.Series | pd.DataFrame) else None
+        own = shared_index(part) if isinstance(part, Mapping) else own
+        if index is None:
+            first, index = name, own
+        elif own is not None and not own.equals(index):
+            raise UntestableError(
+                f"The indexes of {first} and {name} are misaligned. Select or sort both in the "
+                "same way, or pass arrays to pair the rows by position."
+            )
+    return index
+
+
 def _series(column: Any) -> pd.Series:
+    if factor := type(column.dtype).__name__ in ("Categorical", "Enum"):
+        with suppress(ImportError):  # with pyarrow, the levels keep their order
+            return column.to_pandas().rename(column.name or None)
     plain = column.dtype.is_numeric() and not column.null_count()
     values = column.to_numpy() if plain else column.to_list()
-    factor = type(column.dtype).__name__ in ("Categorical", "Enum")
     return pd.Series(values, name=column.name or None, dtype="category" if factor else None)
 
 
@@ -53,21 +76,21 @@ def as_frame(values: Any, role: str) -> pd.DataFrame:
         values = values if isinstance(values, np.ndarray) else np.asarray(values, dtype=object)
         if values.ndim not in (1, 2):
             raise UntestableError(f"{role} must have one or two dimensions, not {values.ndim}.")
-        if values.ndim == 1 and values.dtype == object and any(map(np.ndim, values)):
+        if values.ndim == 1 and values.dtype == object and any(map(np.ndim, values[:1])):
             raise UntestableError(f"The rows of {role} have unequal lengths.")
-    frame = pd.DataFrame(values)
+    frame = pd.DataFrame(values, copy=False)
     if frame.columns.equals(pd.RangeIndex(frame.shape[1])):
         names = [f"x{j + 1}" if role == "X" else role for j in range(frame.shape[1])]
         frame = frame.set_axis(names, axis=1)
     return frame
 
 
-def days(column: pd.Series) -> Array | None:
+def _days(column: pd.Series) -> Array | None:
     """Dates as days since 1970 in UTC, durations as days, and None for anything else."""
     if isinstance(column.dtype, pd.PeriodDtype):
         column = column.dt.to_timestamp()
     kind = column.dtype.kind
-    if kind == "O" and not isinstance(column.dtype, pd.CategoricalDtype):
+    if kind == "O":
         for code, types in (
             ("M", (datetime.date, np.datetime64)),
             ("m", (datetime.timedelta, np.timedelta64)),
@@ -83,10 +106,12 @@ def days(column: pd.Series) -> Array | None:
 
 def floats(column: pd.Series) -> Array | None:
     """Numbers of any type, dates and durations as floats; None for text and factors."""
-    if column.dtype.kind not in "biuf":
-        if (found := days(column)) is not None:
+    if str(column.dtype).startswith(("category", "dictionary")):  # the second is Arrow's
+        return None
+    if (column := column.infer_objects()).dtype.kind not in "biuf":
+        if (found := _days(column)) is not None:
             return found
-        if isinstance(column.dtype, pd.CategoricalDtype) or not all(map(is_real, column.dropna())):
+        if not all(map(is_real, column.dropna())):
             return None
         column = column.astype(object).where(column.notna(), np.nan)
     return np.asarray(column.to_numpy(dtype=float, na_value=np.nan))

@@ -1,76 +1,108 @@
-"""What a formula's terms say about a table: its variables, its empty cells, likely slips."""
+"""What a formula's terms say about a table: its variables, their order and its empty cells."""
 
 import ast
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from patsy.parse_formula import parse_formula
+import patsy
 
-from rdream._base import Array, Mask
+from rdream._base import Array, Mask, Rows, UntestableError
 from rdream._inputs.columns import floats
+from rdream._inputs.factors import Source
+from rdream._inputs.syntax import expand, slips
 from rdream._inputs.table import Table
 from rdream._inputs.variables import Variable, infer_variables
 
-
-def mentioned(code: str) -> list[str]:
-    """The names in a factor's code, and those quoted as Q("a name")."""
-    names = []
-    for node in ast.walk(ast.parse(code.strip())):
-        match node:
-            case (
-                ast.Name(id=name)
-                | ast.Call(func=ast.Name(id="Q"), args=[ast.Constant(value=str(name))])
-            ):
-                names.append(name)
-    return list(dict.fromkeys(names))
+ALIASED = 1e-11  # a column with less of its sum of squares outside the others adds nothing
 
 
-def with_terms(table: Table, design: Any, frame: pd.DataFrame, formula: str) -> Table:
-    """`design` is patsy's DesignInfo, and `frame` holds the data at the table's rows."""
-    skipped = len(design.column_names) - len(table.names)  # -1, or 0 without the intercept's column
-    blocks, is_basis = {}, np.zeros(len(table.names) - 1, dtype=bool)
+class Term(NamedTuple):
+    factors: dict[str, bool]  # each factor's code, and whether it is categorical
+    columns: list[str]  # of the design
+
+
+def terms_of(design: Any) -> list[Term]:
+    """The terms of patsy's DesignInfo or formulaic's ModelSpec, without the intercept."""
+    if isinstance(design, patsy.DesignInfo):
+        kinds = {f: (f.name(), info.type) for f, info in design.factor_infos.items()}
+    else:
+        states = [(f, design.encoder_state.get(f.expr)) for f in design.factors]
+        kinds = {f: (_python(f), state[0].value) for f, state in states if state}
+    terms = []
     for term, span in design.term_slices.items():
-        if term.factors:
-            blocks[term] = table.values[:, span.start - skipped : span.stop - skipped]
-            kinds = [design.factor_infos[factor].type for factor in term.factors]
-            is_basis[span.start - skipped - 1 : span.stop - skipped - 1] = (
-                "categorical" in kinds or blocks[term].shape[1] > 1  # dummies, or a spline's basis
-            )
-    variables = {v.name: v for v in _variables(blocks, design, frame) if np.ptp(v.values)}
-    cautions = (*table.cautions, *_slips(formula, design, frame))
-    table = replace(table, variables=tuple(variables.values()), cautions=cautions, formula=formula)
+        known = [kinds[factor] for factor in term.factors if factor in kinds]
+        factors = {code: kind == "categorical" for code, kind in known}
+        terms.append(Term(factors, list(design.column_names[span])))
+    return [term for term in terms if term.factors and term.columns]
+
+
+def _python(factor: Any) -> str:
+    """A formulaic factor's code, with patsy's Q("a name") for its `a name`."""
+    quoted = factor.eval_method.value == "lookup" and not factor.expr.isidentifier()
+    code = f"`{factor.expr}`" if quoted else factor.expr
+    return re.sub("`(.*?)`", lambda name: f"Q({name[1]!r})", code)
+
+
+def as_written(X: pd.DataFrame, terms: list[Term], formula: str) -> pd.DataFrame:
+    """The terms' columns in the formula's own order. The design has categorical terms first."""
+
+    def key(codes: Any) -> set[str]:
+        return {ast.dump(ast.parse(code)) for code in codes}
+
+    try:
+        written = [key(codes) for codes in expand(formula)[1]]
+        terms = sorted(terms, key=lambda term: written.index(key(term.factors)))
+    except (patsy.PatsyError, SyntaxError, ValueError) as error:
+        raise UntestableError("The order of the fit's terms is unclear; pass y and X.") from error
+    return X[[name for term in terms for name in term.columns]]
+
+
+def with_terms(table: Table, terms: list[Term], source: Source, rows: Rows, formula: str) -> Table:
+    """The table with its variables and formula. `rows` are its rows' positions in `source`."""
+    position = {name: j for j, name in enumerate(table.names[1:])}
+    blocks, is_basis = [], np.zeros(len(position), dtype=bool)
+    for term in terms:
+        span = slice(first := position[term.columns[0]], first + len(term.columns))
+        blocks.append((term, table.values[:, 1:][:, span]))
+        is_basis[span] = any(term.factors.values()) or len(term.columns) > 1  # dummies, a spline
+    variables = {v.name: v for v in _variables(blocks, source, rows) if np.ptp(v.values)}
+    cautions = dict.fromkeys([*slips(formula), *_numbers_as_factors(terms, source.frame)])
+    table = replace(
+        table, variables=tuple(variables.values()), cautions=tuple(cautions), formula=formula
+    )
     return without_aliased(table, is_basis)
 
 
-def _variables(blocks: dict[Any, Array], design: Any, frame: pd.DataFrame) -> Iterator[Variable]:
+def _variables(blocks: list[tuple[Term, Array]], source: Source, rows: Rows) -> Iterator[Variable]:
     """A column that enters once, as log(x), is that term; one that enters often is itself."""
-    sources = {f: [n for n in mentioned(f.code) if n in frame] for f in design.factor_infos}
-    is_factor = {f: info.type == "categorical" for f, info in design.factor_infos.items()}
-    alone: dict[str, list[Any]] = defaultdict(list)
-    for term in blocks:
-        if len(term.factors) == 1 and len(names := sources[term.factors[0]]) == 1:
-            alone[names[0]].append(term)
+    behind = {code: source.behind(code, rows) for code in {c for t, _ in blocks for c in t.factors}}
+    alone: dict[str, list[tuple[str, bool, Array]]] = defaultdict(list)
+    for term, block in blocks:
+        (code, is_factor), *others = term.factors.items()
+        if not others and len(behind[code]) == 1:
+            alone[behind[code][0]].append((code, is_factor, block))
 
-    for name, terms in alone.items():
-        block = blocks[terms[0]]
-        if len(terms) == 1 and is_factor[terms[0].factors[0]]:
+    for name, entries in alone.items():
+        (code, is_factor, block), column = entries[0], source.frame[name].iloc[rows]
+        if len(entries) == 1 and is_factor:
             pattern = (block * np.sin(np.arange(1, block.shape[1] + 1))).sum(axis=1)
-            yield _factor(name, pattern, frame[name])
-        elif len(terms) == 1 and block.shape[1] == 1:
-            yield Variable.numeric(name, terms[0].name(), block[:, 0])
+            yield _factor(name, pattern, column)
+        elif len(entries) == 1 and block.shape[1] == 1:
+            yield Variable.numeric(name, code, block[:, 0])
         else:
-            yield _raw(name, frame[name], all(is_factor[t.factors[0]] for t in terms))
-    for term, block in blocks.items():
-        found = {name: is_factor[f] for f in term.factors for name in sources[f]}
+            yield _raw(name, column, all(is_factor for _, is_factor, _ in entries))
+    for term, block in blocks:
+        found = {name: kind for code, kind in term.factors.items() for name in behind[code]}
         new = [name for name in found if name not in alone]
-        if not all(sources[f] for f in term.factors) or (new and block.shape[1] == 1):
-            yield from infer_variables(block, design.column_names[design.term_slices[term]])
+        if not all(behind[code] for code in term.factors) or (new and block.shape[1] == 1):
+            yield from infer_variables(block, term.columns)
         else:
-            yield from (_raw(name, frame[name], found[name]) for name in new)
+            yield from (_raw(name, source.frame[name].iloc[rows], found[name]) for name in new)
 
 
 def _raw(name: str, column: pd.Series, is_factor: bool) -> Variable:
@@ -100,7 +132,7 @@ def without_aliased(table: Table, optional: Mask) -> Table:
     root = np.zeros_like(gram)
     for j, column in enumerate(order):
         left = gram[j:, j] - root[j:, :j] @ root[j, :j]
-        if left[0] > 1e-11 * gram[j, j]:
+        if left[0] > ALIASED * gram[j, j]:
             root[j:, j] = left / np.sqrt(left[0])
         else:
             keep[1 + column] = not optional[column]
@@ -110,27 +142,12 @@ def without_aliased(table: Table, optional: Mask) -> Table:
     )
 
 
-def _slips(formula: str, design: Any, frame: pd.DataFrame) -> Iterator[str]:
-    """Formulas that run, but seldom mean what their author did."""
-    for factor, info in design.factor_infos.items():
-        if any(isinstance(node, ast.BitXor) for node in ast.walk(ast.parse(factor.code))):
-            yield f"In {factor.code}, ^ is Python's bitwise XOR and not a power. Write I(x**2)."
-        column = frame.get(factor.code)
-        if info.type == "categorical" and column is not None and column.dtype.kind != "b":
-            if floats(column) is not None and not isinstance(column.iloc[0], bool | np.bool_):
+def _numbers_as_factors(terms: list[Term], frame: pd.DataFrame) -> Iterator[str]:
+    """statsmodels makes a factor of dates and Decimals."""
+    for code in [code for term in terms for code, is_factor in term.factors.items() if is_factor]:
+        if code in frame and pd.api.types.infer_dtype(frame[code]) != "boolean":
+            if floats(frame[code]) is not None:
                 yield (
-                    f"statsmodels fitted {factor.code!r} as a factor, and so it is tested. To "
-                    "treat it as a number, pass the formula and data= to lack_of_fit."
+                    f"statsmodels fitted {code!r} as a factor, and so it is tested. To treat it "
+                    "as a number, pass the formula and data= to lack_of_fit."
                 )
-    if _has_idle_power(parse_formula(formula)):
-        yield (
-            "In a formula, x**2 crosses x with itself and is just x, so the model has no such "
-            "power. Write I(x**2)."
-        )
-
-
-def _has_idle_power(node: Any) -> bool:
-    """(a + b)**2 is a proper way to ask for interactions, but a**2 is not."""
-    if node.type == "**" and node.args[0].type == "PYTHON_EXPR":
-        return True
-    return any(map(_has_idle_power, node.args))

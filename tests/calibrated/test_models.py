@@ -220,7 +220,7 @@ REFUSALS = {
     "GEE results": lambda d: lack_of_fit(smf.gee("y ~ a", "g", d).fit()),
     "QuantReg results": lambda d: lack_of_fit(smf.quantreg("y ~ a", d).fit()),
     "scikit-learn": lambda d: lack_of_fit(Estimator(), d[["a"]]),
-    "size limit": lambda d: lack_of_fit("y ~ C(y)", data={"y": np.arange(200_000)}),
+    "the limits are": lambda d: lack_of_fit("y ~ C(y)", data={"y": np.arange(200_000)}),
     "does not take x": lambda d: rdream.Nonlinear(model_designs.peak, [1, 2]),
 }
 

@@ -89,7 +89,7 @@ REFUSALS = {
     "cannot be evaluated": lambda f: ("y ~ nowhere", f),
     "log": lambda f: ("y ~ np.log(a)", f),
     "must be one column": lambda f: (f[["a", "b"]], f["y"]),
-    "size limit": lambda f: (np.zeros(1_000_001), np.arange(1_000_001.0)),
+    "the limits are": lambda f: (np.zeros(1_000_001), np.arange(1_000_001.0)),
     "Missing values in column 'y'": lambda f: (
         np.ma.masked_greater(f["y"].to_numpy(), 20),
         f[["a"]],

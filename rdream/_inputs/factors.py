@@ -1,0 +1,203 @@
+"""Evaluate one factor of a formula as statsmodels does: on all rows, with the given types.
+
+The result differs only where statsmodels has no answer or a wrong one. Dates and Decimals
+count as numbers, integers do not overflow, and one hole does not blank out all of center(x).
+"""
+
+import ast
+import math
+from collections import ChainMap
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import patsy
+
+from rdream._base import Array, Mask, Rows, UntestableError
+from rdream._inputs.columns import as_frame, as_pandas, floats, shared_index
+from rdream._inputs.syntax import mentioned
+
+ROUNDING = 1e-6  # of a column's range; single precision stays below it
+
+
+class Factor(NamedTuple):
+    """A factor's values at all N rows, with NaN where one is missing."""
+
+    values: Array  # N by its number of columns; if categorical, one column of codes
+    levels: pd.Index | None = None
+    coding: tuple[Any, ...] = ()  # the contrast and levels that C() was given, if any
+
+    def absent(self) -> Mask:
+        return np.asarray(np.isnan(self.values).any(axis=1))
+
+    def width(self, rows: Mask) -> int:
+        """The number of columns, or of levels in these rows."""
+        if self.levels is None:
+            return int(self.values.shape[1])
+        return len(self.levels if self.coding else pd.unique(self.values[rows, 0]))
+
+    def for_patsy(self, rows: Mask) -> Any:
+        """Unused levels go, unless a contrast may count on them. A hole gets the first level."""
+        if self.levels is None:
+            return self.values[rows]
+        codes = np.nan_to_num(self.values[rows, 0]).astype(int)
+        found = pd.Categorical.from_codes(codes, self.levels)
+        if self.coding:
+            return patsy.builtins.C(pd.Series(found), *self.coding)
+        return found.remove_unused_categories()
+
+
+class Source:
+    """Where a formula finds its names: in the data, then among the caller's.
+
+    `frame` holds the columns that the factors' `codes` mention. A mapping may hold other
+    things too, such as a spline's knots.
+    """
+
+    def __init__(self, data: Any, codes: Iterable[str], scope: Mapping[str, Any]) -> None:
+        self.data = data if isinstance(data, Mapping) else as_pandas(data)
+        self.names = patsy.EvalEnvironment([scope, {"np": np}])
+        wanted = dict.fromkeys(name for code in codes for name in mentioned(code))
+        if isinstance(data, Mapping):
+            shapes = {name: np.shape(data[name]) for name in wanted if name in data}
+            n = max((shape[0] for shape in shapes.values() if shape), default=0)
+            columns = {name: data[name] for name, shape in shapes.items() if shape == (n,)}
+            frame = as_pandas(columns) if columns else pd.DataFrame(index=range(n))
+        elif isinstance(self.data, pd.DataFrame):
+            frame = self.data.loc[:, self.data.columns.isin(wanted)]
+        else:
+            raise UntestableError("A formula needs data=, a data frame or a mapping of columns.")
+        if frame.columns.has_duplicates:
+            twice = frame.columns[frame.columns.duplicated()][0]
+            raise UntestableError(f"data has two columns named {twice!r}.")
+        text = [name for name, dtype in frame.dtypes.items() if isinstance(dtype, pd.StringDtype)]
+        self.frame = frame.astype(dict.fromkeys(text, object)) if text else frame  # as statsmodels
+
+    def evaluate(self, code: str) -> Factor:
+        """On all rows; or, if their holes leave no answer at all, on the complete ones."""
+        frame = self._columns(code)
+        complete = np.asarray(frame.notna()).all(axis=1)
+        if complete.all() or not complete.any():
+            return self._without_overflow(code, frame)
+        with suppress(patsy.PatsyError):
+            if not (found := self._without_overflow(code, frame)).absent().all():
+                return found
+        found = self._without_overflow(code, frame[complete])
+        values = np.full((len(frame), found.values.shape[1]), np.nan)
+        values[complete] = found.values
+        return found._replace(values=values)
+
+    def least_width(self, code: str) -> int:
+        """The columns that a spline's arguments promise, and 1 for any other factor."""
+        return max(map(self._promised, ast.walk(ast.parse(code))))
+
+    def behind(self, code: str, rows: Rows) -> list[str]:
+        """The columns of which the factor is a function, row by row, at these rows.
+
+        There are none for a lag, whose values do not follow when the rows are shuffled, and
+        none for a factor that fills holes. Such a factor is a variable in its own right.
+        """
+        frame = self._columns(code)
+        if np.asarray(frame.isna())[rows].any():
+            return []
+        if not {*mentioned(code)} <= {*frame, *patsy.builtins.__all__} or "." in code:
+            order = np.random.default_rng(0).permutation(len(frame))
+            with suppress(patsy.PatsyError, ValueError):
+                shuffled = self._run(code, frame.iloc[order].set_axis(frame.index))
+                if not agree(self._run(code, frame).values[order], shuffled.values):
+                    return []
+        return list(frame)
+
+    def _columns(self, code: str) -> pd.DataFrame:
+        return self.frame[[name for name in mentioned(code) if name in self.frame]]
+
+    def _promised(self, node: ast.AST) -> int:
+        match node:
+            case ast.Call(func=ast.Name(id="te")):
+                return math.prod(map(self._promised, node.args))
+            case ast.Call(func=ast.Name(id="bs" | "cr" | "cc" as name)):
+                # A stand-in of the same signature reads the arguments, and builds no basis.
+                with suppress(Exception):  # the real call names the fault
+                    call, inner = ast.unparse(node), ChainMap({name: _spline_width}, self.data)
+                    names = self.names.with_outer_namespace(vars(patsy.builtins))
+                    return int(names.eval(call, inner_namespace=inner))
+        return 1
+
+    def _without_overflow(self, code: str, frame: pd.DataFrame) -> Factor:
+        """With the given types, unless they fail (date**2) or their integers overflow.
+
+        Floats cannot overflow, but they also change year.astype(str). So where the two
+        disagree, Python's unbounded integers say whether the given types were right.
+        """
+        try:
+            given = self._run(code, frame)
+        except patsy.PatsyError:
+            with suppress(patsy.PatsyError):
+                return self._run(code, frame.apply(_number_if_possible))
+            raise
+        integers = [name for name, dtype in frame.dtypes.items() if dtype.kind in "iu"]
+        found = given
+        if integers and code not in integers:
+            with suppress(patsy.PatsyError):
+                rough = self._run(code, frame.astype(dict.fromkeys(integers, float)))
+                if not agree(given.values, rough.values):
+                    found = rough
+                    exact = self._run(code, frame.astype(dict.fromkeys(integers, object)))
+                    found = given if agree(given.values, exact.values) else rough
+        return found
+
+    @np.errstate(all="ignore")  # a value that is not finite is named later
+    def _run(self, code: str, frame: pd.DataFrame) -> Factor:
+        """A column that came as an array is one again, unless the code needs a Series."""
+        series = dict(frame.items())
+        arrays = {k: v.to_numpy() for k, v in series.items() if type(self.data[k]) is np.ndarray}
+        if arrays:
+            with suppress(patsy.PatsyError):
+                return _read(code, self._call(code, series | arrays), frame)
+        return _read(code, self._call(code, series), frame)
+
+    def _call(self, code: str, columns: dict[Any, Any]) -> Any:
+        """patsy's protocol, in which a transform such as center() first looks at the data."""
+        factor, data = patsy.EvalFactor(code), ChainMap(columns, self.data)
+        state: dict[str, Any] = {}
+        for step in range(factor.memorize_passes_needed(state, self.names)):
+            factor.memorize_chunk(state, step, data)
+            patsy.compat.call_and_wrap_exc(code, None, factor.memorize_finish, state, step)
+        return factor.eval(state, data)
+
+
+def agree(ours: Array, theirs: Array) -> bool:
+    """Whether two arrays with a row for each observation are equal but for rounding."""
+    if ours.shape != theirs.shape:
+        return False
+    spread = np.ptp(np.nan_to_num(theirs, posinf=0, neginf=0), axis=0)
+    return bool(np.isclose(ours, theirs, 1e-12, ROUNDING * spread, equal_nan=True).all())
+
+
+def _read(code: str, value: Any, frame: pd.DataFrame) -> Factor:
+    """Text, truth values, categories and C() are categorical, and the rest is numeric."""
+    boxed = hasattr(value, "contrast")
+    coding = (value.contrast, value.levels) if boxed else ()
+    value = value.data if boxed else value
+    if len(table := as_frame(value, code)) != len(frame):
+        raise patsy.PatsyError(f"{code} has {len(table)} values for {len(frame)} rows")
+    shared_index({"the data": frame, code: value})
+    numbers = [floats(column) for _, column in table.items()]
+    first = table.iloc[:, 0]
+    if boxed or numbers[0] is None or pd.api.types.infer_dtype(first) == "boolean":
+        if len(numbers) > 1:
+            raise patsy.PatsyError(f"{code} is categorical, so it must be one column")
+        found = pd.Categorical(first if first.dtype == "category" else first.astype(object))
+        codes = np.where(found.codes < 0, np.nan, found.codes)[:, None]
+        return Factor(codes, found.categories, coding * any(v is not None for v in coding))
+    return Factor(numbers[0][:, None] if len(numbers) == 1 else np.array(numbers, float).T)
+
+
+def _number_if_possible(column: pd.Series) -> Any:
+    return column if column.dtype.kind == "b" or (found := floats(column)) is None else found
+
+
+def _spline_width(x: Any, df: Any = None, knots: Any = None, *rest: Any, **named: Any) -> int:
+    return int(max(df or 1, np.size(knots), named.get("degree", 1)))
