@@ -14,6 +14,8 @@ def pair_sums(
 ) -> tuple[float, float, float]:
     """Sums of K e e, K^2 and (K e e)^2 over i < j, for a product kernel of height one.
 
+    `values` holds the scores e, of shape (n,), and `index` has shape (n, q). K is the kernel
+    numbered `shape` at (index_i - index_j) / h, and is zero beyond `reach`.
     `order` sorts the first coordinate, so each row's neighbours follow it in one run.
     """
     n, q = index.shape
@@ -29,8 +31,7 @@ def pair_sums(
         while stop < n and columns[0, stop] - columns[0, i] < reach:
             stop += 1
         others = scores[i + 1 : stop]
-        for j in range(len(others)):
-            kernel[j] = 1.0
+        kernel[: len(others)] = 1.0
         for d in range(q):
             own, run = columns[d, i], columns[d, i + 1 : stop]
             if shape == QUARTIC:  # on its own, so that the paper's kernel runs on vector registers

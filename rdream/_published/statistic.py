@@ -16,20 +16,33 @@ KERNELS = {
 
 
 def centred_ranks(residuals: Array) -> Array:
-    """e*_i = #{l: e_l <= e_i} / n - (n + 1) / 2n; ties share the highest rank."""
+    """e*_i = #{l: e_l <= e_i} / n - (n + 1) / 2n, for `residuals` e of shape (n,)."""
     n = len(residuals)
-    order = residuals.argsort()
-    ordered = residuals[order]
-    ranks = np.empty(n)
-    ranks[order] = ordered.searchsorted(ordered, side="right")
+    # scipy.stats.rankdata(residuals, "max") is the same, but slows a simulation by about 12%.
+    ranks = np.sort(residuals).searchsorted(residuals, side="right")
     return (ranks - (n + 1) / 2) / n
 
 
 def kernel_moments(
     scores: Array, index: Array, h: float, ranked: bool, kernel: str = "quartic"
 ) -> tuple[float, float]:
-    """V_n and the estimate of its variance, on an n-by-q index.
+    """V_n and the estimate of its variance.
 
+    Parameters
+    ----------
+    scores : ndarray of shape (n,)
+        The centred ranks or the residuals, e.
+    index : ndarray of shape (n, q)
+        The coordinates in which rows are near or far.
+    h : float
+        The bandwidth.
+    ranked : bool
+        Whether the scores are ranks.
+    kernel : str
+        A name in `KERNELS`.
+
+    Notes
+    -----
     V_n = sum K_ij e_i e_j / (n (n - 1) h^q) over i != j, where K_ij is the product
     kernel at (index_i - index_j) / h. The variance is the same average of
     2 K_ij^2 e_i^2 e_j^2. Ranks have variance 1/12, which makes that K_ij^2 / 72.

@@ -13,8 +13,10 @@ from rdream._published.statistic import centred_ranks
 
 @dataclass
 class Steps:
+    """To try a variant of a step, assign `ranks` or an entry of `spectra` before the test."""
+
     sample: Sample
-    _spectra: dict[str, tuple[Array, Array]] = field(default_factory=dict, init=False)
+    spectra: dict[str, tuple[Array, Array]] = field(default_factory=dict, init=False)
 
     @cached_property
     def robust_fit(self) -> Fit:
@@ -35,7 +37,7 @@ class Steps:
 
     def spectrum(self, reducer: str) -> tuple[Array, Array]:
         """Eigenvalues and eigenvectors of the "opg" or "dee" matrix."""
-        if reducer not in self._spectra:
+        if reducer not in self.spectra:
             matrix = CANDIDATES[reducer](self.sample.y, self.sample.coordinates.whitened)
-            self._spectra[reducer] = spectrum(matrix)
-        return self._spectra[reducer]
+            self.spectra[reducer] = spectrum(matrix)
+        return self.spectra[reducer]
