@@ -93,7 +93,7 @@ def beside(across, up, **labels):
     for ax, name in zip(axes, responses, strict=True):
         x, values = across[name], up[name]
         ax.scatter(x[~wild], values[~wild], s=14, color="0.5", label="ordinary row")
-        ax.scatter(x[wild], values[wild], color="#D55E00", marker="x", label="wild response")
+        ax.scatter(x[wild], values[wild], color="black", marker="x", label="wild response")
         ax.set(title=name, **labels)
     return legend(figure)
 
@@ -129,9 +129,17 @@ book.show(fooled)
 #
 # where $s$ is a robust estimate of the errors' standard deviation: the median absolute residual,
 # divided by 0.6745. We fit by weighted least squares, compute new weights from the new residuals,
-# and repeat. A fit tends to shrink its own residuals, so the code makes two small corrections. It
-# divides each residual by $\sqrt{1 - \text{leverage}}$, and it leaves the few smallest out of the
-# median.
+# and repeat.
+#
+# A fit pulls itself towards each row, and most of all towards a row with unusual covariates. A
+# row's *leverage* $\ell_i$ measures that pull: raise $y_i$ by one, and its least-squares fitted
+# value rises by $\ell_i$. It is the $i$-th diagonal entry of the hat matrix
+# $D (D^\top D)^{-1} D^\top$, where $D$ holds the covariates and a column of ones. It lies between 0
+# and 1, and grows with the row's distance from the centre of the covariates.
+#
+# The pull shrinks the standard deviation of a residual by the factor $\sqrt{1 - \ell_i}$, so the
+# code divides by that. A fit can also make a few residuals exactly zero, so the code leaves the $p$
+# smallest out of the median.
 
 
 # %%
@@ -353,17 +361,15 @@ for name, method in S:
 book.show(pd.DataFrame(rows, columns=["data", "method", "S by hand", "S by rdream", "p-value"]))
 
 # %% [markdown]
-# Without `method=`, you get this package's own default test, which is the one to use on real data.
-# It also says where the misfit lies. [A later chapter](15_default_test.ipynb) builds it by hand
-# too.
+# The result can also describe itself in words.
 
 # %%
-rdream.lack_of_fit(responses["false model"], X, rng=seed).summary()
+rdream.lack_of_fit(responses["false model"], X, method="opg").summary()
 
 # %% [markdown]
 # ## Answer
 
-# %%
+# %% tags=["hide-input"]
 share = fooled.set_index(["data", "test"])["share rejected of 200"]
 book.say(
     "Fit robustly, rank the residuals, and ask whether neighbours along the estimated directions "
@@ -373,3 +379,9 @@ book.say(
     "false model in "
     f"{share['false model', 'RDREAM']:.0%}."
 )
+
+# %% [markdown]
+# The next chapters check the paper's [theory](02_null_normality.ipynb) and rerun its
+# [studies](06_study1.ipynb), and the [replication report](13_replication_report.ipynb) gathers the
+# verdicts. Without `method=`, `lack_of_fit` runs a test of our own that extends the paper's;
+# [a later chapter](15_default_test.ipynb) builds it.

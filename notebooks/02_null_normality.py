@@ -13,16 +13,18 @@
 # # Is the statistic normal under the null?
 #
 # **The paper's Theorem 1 says that $n h^{1/2} V_n$ tends to a normal law with mean zero and a
-# variance that it calls $\mathrm{Var}$. Its Corollary 1 says that $S_n^2$ tends to $\chi^2_1$. How
-# close is that at the sample sizes that people have?**
+# variance that it calls $\mathrm{Var}$. Its Corollary 1 says that $S_n^2$ tends to $\chi^2_1$.
+# Does the statistic get there, and how close is it at the bandwidths that the paper recommends?**
 #
-# We draw $y = u + \varepsilon$ with eight standard normal covariates and standard normal errors.
-# The line that we fit has no intercept, as we infer that the paper's has none. Large samples are
-# slow, so beyond 600 rows the number of replications falls in proportion to $1/n$. Throughout the
-# book, a number after ± is a Monte Carlo standard error.
+# We draw $y = u + \varepsilon$ with standard normal covariates and errors. The line that we fit has
+# no intercept, as we infer that the paper's has none. In this chapter $S_n$ is the theorem's
+# statistic, before the adjustment for small samples. Large samples are slow, so they get fewer
+# replications. Throughout the book, a number after ± is a Monte Carlo standard error.
 
 # %% tags=["parameters"]
-ns = [60, 200, 800, 3200]
+limit_ns = [50, 400, 3200, 25600]  # for the approach to the limit
+opg_up_to = 3200
+ns = [60, 200, 800, 3200]  # for the paper's own bandwidths
 p = 8
 full_up_to = 600
 reps = 2000
@@ -32,13 +34,23 @@ out = "build/lab"
 store = "build/store"
 
 # %%
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 import rdream
 from rdream.compendium import Notebook
-from rdream.compendium.outputs.figures import draw_band, draw_methods, label, legend, look, panels
+from rdream.compendium.outputs.figures import (
+    draw_band,
+    draw_methods,
+    label,
+    legend,
+    look,
+    marker,
+    panels,
+)
 from rdream.compendium.paper import theory
 from rdream.compendium.paper.estimates import Estimate, mean_of, summarise
 from rdream.compendium.paper.experiments import measure
@@ -48,16 +60,181 @@ book = Notebook(out, seed=seed, reps=reps, jobs=jobs, store=store)
 small, large = min(ns), max(ns)
 
 # %% [markdown]
-# ## The experiment
+# ## Arriving at the limit
 #
-# On each data set we compute four statistics. OPG and DEE are the real tests. To see which step is
-# to blame for any gap from the limit, we add two idealised ones with OPG's bandwidth. The first is
-# told the true index $u$. The second is also told the true errors, so nothing in it is fitted. In
-# this chapter $S_n$ is the theorem's statistic, before the adjustment for small samples.
+# The theorem needs two things to happen together: $n$ must grow, and the bandwidth $h$ must shrink.
+# It is $h$ that sets the pace. The statistic's mean and skewness both fade as $h^{1/2}$, for a
+# reason that we give below, and the paper's bandwidths shrink only as $n^{-1/5}$. Its condition
+# (C3) allows any bandwidth for which $n h^2$ grows without bound. So to see the limit we take
 #
-# `steps_of` holds the fit, the ranks and the directions of the [tutorial](01_tutorial.ipynb),
-# `kernel_moments` returns $V_n$ and its variance estimate, and `measure` runs our function on every
-# simulated data set.
+# $$
+# h = 0.5\, n^{-0.45},
+# $$
+#
+# which is nearly as fast as the condition allows. Both tests estimate the line and the direction
+# from the data, as usual. We use two covariates, and stop OPG early because its time grows as
+# $n^2$.
+#
+# `steps_of` holds the fit, the ranks and the directions of the [tutorial](01_tutorial.ipynb), and
+# `measure` runs our function on every simulated data set.
+
+
+# %%
+def narrow_bandwidth(n):
+    return 0.5 * n**-0.45
+
+
+def narrow_statistic(y, X, method):
+    n, steps = len(y), steps_of(y, X, intercept=False)
+    constant = narrow_bandwidth(n) * n ** (1 / 5)  # the test multiplies it by n^(-1/5)
+    adjusted = published_test(steps, method, constant=constant).statistic
+    yield {"method": method, "S": adjusted / theory.size_adjustment(n)}
+
+
+null, opg_ns = rdream.Scenario("null"), [n for n in limit_ns if n <= max(opg_up_to, min(limit_ns))]
+approach = pd.concat(
+    measure(null, partial(narrow_statistic, method=method), book.settings, full, n=grid, p=2)
+    for method, grid, full in (("opg", opg_ns, 1000), ("dee", limit_ns, 12_800))
+)
+
+# %% [markdown]
+# A standard normal variable has mean 0, variance 1 and skewness 0. We estimate all three, and also
+# the Kolmogorov distance, which is the largest gap between the statistic's distribution function
+# and the normal one.
+
+# %%
+LIMITS = {"mean": 0, "variance": 1, "skewness": 0}
+
+
+def moments_of(S):
+    """The mean, the variance and the skewness, each with its standard error."""
+    z = (S - S.mean()) / S.std(ddof=0)
+    # The last two terms have mean zero. They add the noise of the estimated mean and variance.
+    cubes = z**3 - 3 * z - 1.5 * (z**3).mean() * (z**2 - 1)
+    return dict(zip(LIMITS, map(mean_of, (S, (S - S.mean()) ** 2, cubes)), strict=True))
+
+
+def describe(draws):
+    rows = []
+    for (method, n), S in draws.groupby(["method", "n"], sort=False)["S"]:
+        row = {"method": method, "n": n, "reps": len(S)}
+        for name, moment in moments_of(S).items():
+            row |= {name: moment.value, f"{name}_mcse": moment.mcse}
+        row["distance"] = stats.kstest(S, "norm").statistic
+        rows.append(row | {"distance_mcse": 0.5 / np.sqrt(len(S))})  # an upper bound
+    return pd.DataFrame(rows)
+
+
+arrival = describe(approach)
+arrival.insert(2, "h", narrow_bandwidth(arrival["n"]))
+book.save(arrival, "null_normality")
+book.show(arrival.drop(columns=["distance", "distance_mcse"]))
+
+
+# %%
+def draw_shapes(draws, methods):
+    """A column for each n: histograms, and quantile plots of S and of its square."""
+    columns = draws.groupby("n")
+    figure, axes = panels(3, len(columns), figsize=(8.4, 7), sharey="row", squeeze=False)
+    levels, grid = np.linspace(0.01, 0.99, 99), np.linspace(-3.5, 4.5, 65)
+    for column, (n, rows) in zip(axes.T, columns, strict=True):
+        column[0].fill_between(grid, stats.norm.pdf(grid), color="0.85", label="$N(0, 1)$")
+        for method, S in rows[rows["method"].isin(methods)].groupby("method", sort=False)["S"]:
+            heights = np.histogram(S, grid[::4])[0] / (0.5 * len(S))
+            column[0].stairs(heights, grid[::4], linewidth=1.2, **look(method))
+            style = {**look(method), "marker": marker(method), "markevery": 14, "markersize": 3}
+            column[1].plot(stats.norm.ppf(levels), S.quantile(levels), **style)
+            column[2].plot(stats.chi2.ppf(levels, 1), (S**2).quantile(levels), **style)
+        column[0].set(title=f"$n$ = {n:,}", xlabel="$S_n$")
+        for ax, name in zip(column[1:], ("$N(0, 1)$", r"$\chi^2_1$"), strict=True):
+            ax.axline((0, 0), slope=1, color="black", linewidth=0.6)
+            ax.set(xlabel=f"{name} quantile")
+    for ax, name in zip(axes[:, 0], ("density", "$S_n$", "$S_n^2$"), strict=True):
+        ax.set_ylabel(name)
+    return legend(figure)
+
+
+figure = draw_shapes(approach, ["opg", "dee"])
+for ax, row in zip(
+    figure.axes, arrival.query("method == 'dee'").sort_values("n").itertuples(), strict=False
+):
+    text = f"DEE: mean {row.mean:.2f}\nvariance {row.variance:.2f}\nskewness {row.skewness:.2f}"
+    ax.text(0.98, 0.98, text, transform=ax.transAxes, ha="right", va="top", fontsize="x-small")
+    ax.set(title=f"$n$ = {row.n:,}, $h$ = {row.h:.3f}", ylim=(0, 0.62))
+book.figure(
+    figure,
+    "null_normality",
+    r"The statistic as $n$ grows and $h$ shrinks. Top: histograms of $S_n$ over the standard "
+    r"normal density. Below: quantile plots of $S_n$ against $N(0, 1)$ and of $S_n^2$ against "
+    r"$\chi^2_1$, from the 1% to the 99% point. Perfect agreement is the diagonal.",
+)
+
+
+# %%
+def draw_moments(table):
+    figure, axes = panels(1, 4)
+    for ax, (name, limit) in zip(axes, (LIMITS | {"distance": 0}).items(), strict=True):
+        draw_methods(ax, table, "n", name, f"{name}_mcse")
+        ax.axhline(limit, color="black", linewidth=0.8, label="limit")
+        ax.set(xscale="log", title=name.replace("distance", "Kolmogorov distance"))
+    return figure
+
+
+book.figure(
+    legend(draw_moments(arrival)),
+    "null_normality_moments",
+    "The same statistics in four numbers. Bands are two standard errors.",
+)
+
+# %%
+furthest = {
+    f"{label(method)} at n = {rows['n'].max():,}": rows.loc[rows["n"] == rows["n"].max(), "S"]
+    for method, rows in approach.groupby("method", sort=False)
+}
+reached = {name: moments_of(S) for name, S in furthest.items()}
+book.verdict(
+    "Theorem 1",
+    "Under the null the statistic tends to a normal law.",
+    [found[name].near(limit) for found in reached.values() for name, limit in LIMITS.items()],
+    "Mean, variance and skewness with h = 0.5 n^(-0.45): "
+    + "; ".join(
+        f"{name}, {', '.join(f'{moment:.2f}' for moment in found.values())}"
+        for name, found in reached.items()
+    )
+    + ".",
+    "Theorem 1 (Section 3.1) holds for either estimator and any bandwidth that meets (C3). So for "
+    "each test at its largest n, the mean, variance and skewness must be within three standard "
+    "errors of 0, 1 and 0.",
+)
+tails = [0.5, 0.1, 0.05, 0.01]
+beyond = {
+    (name, tail): Estimate(
+        (S**2 > stats.chi2.isf(tail, 1)).mean(), np.sqrt(tail * (1 - tail) / len(S))
+    )
+    for name, S in furthest.items()
+    for tail in tails
+}
+book.verdict(
+    "Corollary 1",
+    "Under the null the squared statistic tends to the chi-square law with one degree of freedom.",
+    [share.near(tail) for (_, tail), share in beyond.items()],
+    "Shares beyond the law's upper 50%, 10%, 5% and 1% points, with h = 0.5 n^(-0.45): "
+    + "; ".join(
+        f"{name}, {', '.join(f'{beyond[name, tail]}' for tail in tails)}" for name in furthest
+    )
+    + ".",
+    "Corollary 1 (Section 3.1) gives the whole law. So for each test at its largest n, each of the "
+    "four shares must be within three standard errors of the law's.",
+)
+
+# %% [markdown]
+# ## At the paper's bandwidths
+#
+# Now we return to the recommended bandwidths, and to eight covariates as in Study 1. On each data
+# set we compute four statistics. OPG and DEE are the real tests. To see which step is to blame for
+# any gap from the limit, we add two idealised ones with OPG's bandwidth. The first is told the true
+# index $u$. The second is also told the true errors, so nothing in it is fitted. `kernel_moments`
+# returns $V_n$ and its variance estimate.
 
 
 # %%
@@ -72,34 +249,14 @@ def statistics(y, X):
         yield {"method": method, "S": n * np.sqrt(h / variance) * V, "variance": variance}
 
 
-draws = measure(rdream.Scenario("null"), statistics, book.settings, full_up_to, n=ns, p=p)
-
-# %% [markdown]
-# ## The shape of the distribution
+draws = measure(null, statistics, book.settings, full_up_to, n=ns, p=p)
 
 # %%
-figure, axes = panels(3, len(ns), figsize=(8.4, 7), sharey="row", squeeze=False)
-levels, grid = np.linspace(0.01, 0.99, 99), np.linspace(-3.5, 4.5, 33)
-for column, n in zip(axes.T, ns, strict=True):
-    column[0].fill_between(grid, stats.norm.pdf(grid), color="0.85", label="$N(0, 1)$")
-    for method in ("opg", "dee", "known"):
-        S = draws.query("n == @n and method == @method")["S"]
-        heights = np.histogram(S, grid[::2])[0] / (0.5 * len(S))
-        column[0].stairs(heights, grid[::2], linewidth=1.2, **look(method))
-        column[1].plot(stats.norm.ppf(levels), S.quantile(levels), **look(method))
-        column[2].plot(stats.chi2.ppf(levels, 1), (S**2).quantile(levels), **look(method))
-    column[0].set(title=f"$n = {n}$", xlabel="$S_n$")
-    for ax, name in zip(column[1:], ("$N(0, 1)$", r"$\chi^2_1$"), strict=True):
-        ax.axline((0, 0), slope=1, color="black", linewidth=0.6)
-        ax.set(xlabel=f"{name} quantile")
-for ax, name in zip(axes[:, 0], ("density", "$S_n$", "$S_n^2$"), strict=True):
-    ax.set_ylabel(name)
 book.figure(
-    legend(figure),
+    draw_shapes(draws, ["opg", "dee", "known"]),
     "null_distribution",
-    r"Top: histograms of $S_n$ over the standard normal density. Below: quantile plots of $S_n$ "
-    r"against $N(0, 1)$ and of $S_n^2$ against $\chi^2_1$, from the 1% to the 99% point. "
-    "Perfect agreement is the diagonal.",
+    "The same plots at the paper's bandwidths. The statistic is skewed and centred below zero, and "
+    "more rows change that little.",
 )
 
 # %% [markdown]
@@ -123,68 +280,58 @@ book.figure(
 # it does so only as $h^{1/2}$, which is proportional to $n^{-1/10}$: to halve it takes a thousand
 # times the data. DEE has a smaller bandwidth, and so a smaller bias. What the fit removes lowers
 # the variance too.
-
+#
+# The skewness fades at the same pace. $V_n$ is in effect a sum of squares, one for each stretch of
+# the index that is a bandwidth long. There are about $1/h$ of them, and the skewness of a sum of
+# $k$ squares falls as $k^{-1/2}$.
 
 # %%
-def describe(S):
-    mean, variance = mean_of(S), mean_of((S - S.mean()) ** 2)
-    row = {"reps": len(S), "mean": mean.value, "mean_mcse": mean.mcse}
-    row |= {"variance": variance.value, "variance_mcse": variance.mcse}
-    distance = stats.kstest(S, "norm").statistic
-    return row | {"distance": distance, "distance_mcse": 0.5 / np.sqrt(len(S))}  # an upper bound
-
-
-groups = draws.groupby(["method", "n"], sort=False)["S"]
-moments = pd.DataFrame({"method": m, "n": n, **describe(S)} for (m, n), S in groups)
+moments = describe(draws)
 book.save(moments, "null_moments")
-
-# %%
-figure, axes = panels(1, 3)
-for ax, name, limit in zip(axes, ("mean", "variance", "distance"), (0, 1, 0), strict=True):
-    draw_methods(ax, moments, "n", name, f"{name}_mcse")
-    ax.axhline(limit, color="black", linewidth=0.8, label="limit")
-    ax.set(xscale="log", title=name.replace("distance", "Kolmogorov distance"))
-axes[0].plot(ns, [theory.fitting_bias(n) for n in ns], "k+", markersize=9, label="predicted bias")
+figure, biases = draw_moments(moments), [theory.fitting_bias(n) for n in ns]
+figure.axes[0].plot(ns, biases, "k_", markersize=12, label="predicted bias")
 book.figure(
     legend(figure),
     "null_moments",
-    "The mean and variance of $S_n$, and the largest gap between its distribution function and "
-    "the normal one. Bands are two standard errors. The crosses are the formula above.",
+    "The statistic at the paper's bandwidths. Bands are two standard errors. The short black bars "
+    "are the formula above.",
 )
 
 # %% [markdown]
-# A gap at a finite $n$ does not refute a limit. So we give the theorem credit if the gap that we
-# see is one that must vanish, and we treat the quality of the approximation as a question of our
-# own.
+# A gap at a finite $n$ does not refute a limit, and the paper does not say how soon its limit is
+# reached. So the next two questions are our own.
 
 # %%
-last = {m: rows["S"] for m, rows in draws[draws["n"] == large].groupby("method", sort=False)}
-means = {m: mean_of(last[m]) for m in ("opg", "dee", "known")}
-spreads = {m: mean_of((last[m] - last[m].mean()) ** 2) for m in means}
+at_large = draws[draws["n"] == large].groupby("method", sort=False)["S"]
+last = {method: moments_of(S) for method, S in at_large}
 bias = theory.fitting_bias(large)
 book.verdict(
     "Theorem 1",
-    "Under the null the statistic's mean tends to zero (checked with a known index).",
-    [means["known"].near(bias)],
-    f"At n = {large:,} the mean with a known index is {means['known']:.2f}, and the bias of "
-    f"fitting is {bias:.2f}.",
-    "The mean is within three standard errors of the bias of fitting, which tends to zero.",
+    f"At the paper's bandwidths, is the statistic already standard normal at n = {large:,}?",
+    [all(last[m][name].near(limit) for name, limit in LIMITS.items()) for m in ("opg", "dee")],
+    "Mean, variance and skewness: "
+    + "; ".join(
+        f"{label(m)} {', '.join(f'{moment:.2f}' for moment in last[m].values())}"
+        for m in ("opg", "dee")
+    )
+    + ".",
+    "A test passes if all three are within three standard errors of 0, 1 and 0.",
+    ours=True,
 )
 book.verdict(
     "Theorem 1",
-    f"Is the statistic already standard normal at n = {large:,}?",
-    [means[m].near(0) and spreads[m].near(1) for m in ("opg", "dee")],
-    "Mean and variance: "
-    + "; ".join(f"{label(m)} {means[m]:.2f} and {spreads[m]:.2f}" for m in ("opg", "dee"))
-    + ".",
-    "Mean and variance are within three standard errors of 0 and 1.",
+    "Does the bias of fitting account for the statistic's mean?",
+    [last["known"]["mean"].near(bias)],
+    f"At n = {large:,} the mean with a known index is {last['known']['mean']:.2f}, and the bias of "
+    f"fitting is {bias:.2f}.",
+    "The mean is within three standard errors of the bias of fitting.",
     ours=True,
 )
 
 # %% [markdown]
 # ## The variance estimate
 #
-# The theorem also says that $\widehat{\mathrm{Var}}$ tends to $\mathrm{Var}$. For a standard normal
+# The paper also says that $\widehat{\mathrm{Var}}$ tends to $\mathrm{Var}$. For a standard normal
 # index and the quartic kernel we can work that limit out:
 #
 # $$
@@ -209,7 +356,8 @@ book.verdict(
     [(gaps[0] - gaps[1]).above() or gaps[1].near(0)],
     f"With a known index it goes from {ends[0]:.6f} to {ends[1]:.6f}; the limit is "
     f"{theory.NULL_VARIANCE:.6f}.",
-    "The gap to the limit shrinks with n by over two standard errors, or is lost in the noise.",
+    "Section 3.1, just before Theorem 1, calls the estimate consistent. So its gap to the limit "
+    "must shrink with n by over two standard errors, or be lost in the noise.",
 )
 
 # %% [markdown]
@@ -234,25 +382,28 @@ book.show(sizes.sort_values(["method", "n"]))
 final = {m: mean_of(rows["plain"]) for m, rows in flags.query("n == @large").groupby("method")}
 book.verdict(
     "Corollary 1",
-    f"Does the chi-square rule already have size 5% at n = {large:,}?",
+    f"At the paper's bandwidths, does the chi-square rule already have size 5% at n = {large:,}?",
     [size.near(0.05) for size in final.values()],
     f"Unadjusted sizes: OPG {final['opg']}, DEE {final['dee']}.",
     "Each size is within three standard errors of 5%.",
     ours=True,
 )
-first = flags[flags["n"] == small].groupby("method", sort=False)
-moves = {label(m): (mean_of(rows["plain"]), mean_of(rows["size"])) for m, rows in first}
+studied = flags[flags["n"] <= max(200, small)].groupby(["method", "n"])
+moves = {
+    f"{label(m)} at n = {n}": (mean_of(rows["plain"]), mean_of(rows["size"]))
+    for (m, n), rows in studied
+}
 book.verdict(
     "Remark 4",
-    "Without the adjustment the test is conservative, and the adjustment controls its size better.",
+    "Without the adjustment both tests are conservative, and with it their size is nearer to 5%.",
     [
-        old.value + 2 * old.mcse < 0.05
-        and abs(new.value - 0.05) < abs(old.value - 0.05) + 2 * new.mcse
+        old.value + 2 * old.mcse < 0.05 and abs(new.value - 0.05) < abs(old.value - 0.05)
         for old, new in moves.values()
     ],
-    f"At n = {small}: " + "; ".join(f"{m} from {b} to {a}" for m, (b, a) in moves.items()) + ".",
-    "The plain size is two standard errors below 5%, and the adjusted one is no further from 5%, "
-    "within two standard errors.",
+    "; ".join(f"{name} goes from {old} to {new}" for name, (old, new) in moves.items()) + ".",
+    "Remark 4 (Section 3.2) makes both statements for OPG and for DEE. So for each test, at each n "
+    "up to the paper's 200, the plain size must be two standard errors below 5%, and the adjusted "
+    "size must be nearer to 5% than the plain one.",
 )
 
 # %% [markdown]
@@ -260,10 +411,14 @@ book.verdict(
 
 # %%
 lower = flags[flags["size"]].groupby("method")["lower"].mean()
+start = moments_of(approach.query("method == 'dee' and n == n.min()")["S"])
+end = reached[f"DEE at n = {max(limit_ns):,}"]
 book.answer(
-    f"Not very close. Even at $n$ = {large:,}, OPG's statistic has mean {means['opg']:.2f}, "
-    f"and its size is {final['opg']}. The cause is the bias of fitting, which vanishes as the "
-    "theorem says, but very slowly. DEE's size is nearer to 5%, although "
-    f"{lower.get('dee', 0):.0%} of its rejections come from the lower tail, which misfit never "
-    "reaches."
+    "The statistic approaches the normal law as the bandwidth shrinks. With our narrow bandwidths, "
+    f"from $n$ = {min(limit_ns):,} to {max(limit_ns):,}, DEE's "
+    + ", ".join(f"{name} goes from {start[name].value:.2f} to {end[name]:.2f}" for name in LIMITS)
+    + f". At the paper's own bandwidths the approach is very slow. Even at $n$ = {large:,}, OPG's "
+    f"statistic has mean {last['opg']['mean']:.2f}, and its size is {final['opg']}. DEE's size is "
+    f"{final['dee']}, but {lower.get('dee', 0):.0%} of its rejections come from the lower tail, "
+    "which misfit never reaches."
 )

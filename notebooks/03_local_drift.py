@@ -12,7 +12,7 @@
 # %% [markdown]
 # # How small a departure can the test see?
 #
-# **The paper's Theorem 2 says that a departure of size $C_n = n^{-1/2} h^{-1/4}$ shifts the
+# **The paper's Theorem 2 says that a departure of magnitude $C_n = n^{-1/2} h^{-1/4}$ shifts the
 # statistic by a constant, which we call the drift $\mu$. Does it, and is it the constant that the
 # paper prints?**
 #
@@ -29,7 +29,7 @@
 drift_ns = [200, 2000, 20000, 200000]
 amplitude = 6.0  # a, where the drift is measured
 power_ns = [200, 2000, 10000]
-fixed_size = 0.3
+fixed_size = 0.3  # the magnitude of the departure that does not shrink
 ps = [1, 2, 3, 4]
 reps = 2000
 seed = 1
@@ -43,7 +43,7 @@ from scipy import stats
 
 import rdream
 from rdream.compendium import Notebook
-from rdream.compendium.outputs.figures import draw_band, draw_methods, legend, panels
+from rdream.compendium.outputs.figures import draw_band, draw_methods, legend, look, panels
 from rdream.compendium.paper import theory
 from rdream.compendium.paper.estimates import Estimate, mean_of, summarise
 from rdream.compendium.paper.experiments import measure
@@ -98,12 +98,12 @@ book.say(f"By integration, the printed constant is {printed:.5f}, and ours is {c
 
 
 # %%
-def scaled_sums(y, X, sizes):
-    """n h^(1/2) V_n on the known index, after adding each size * m(u) to the same data."""
+def scaled_sums(y, X, magnitudes):
+    """n h^(1/2) V_n on the known index, after adding each magnitude * m(u) to the same data."""
     order, h = X[:, 0].argsort(), theory.opg_bandwidth(len(y))
     y, X, u = y[order], X[order], X[order, 0]
-    for size in sizes:
-        ranks = steps_of(y + size * bend(u), X).ranks
+    for magnitude in magnitudes:
+        ranks = steps_of(y + magnitude * bend(u), X).ranks
         yield len(y) * np.sqrt(h) * theory.sorted_kernel_mean(ranks, u, h)
 
 
@@ -118,7 +118,7 @@ book.save(drift, "drift")
 
 # %%
 figure, ax = panels()
-draw_band(ax, drift["n"], drift["simulated"], drift["mcse"], color="#0072B2", label="simulated")
+draw_band(ax, drift["n"], drift["simulated"], drift["mcse"], **look("known"))
 ax.axhline(corrected, color="black", label="corrected")
 ax.axhline(printed, color="black", linestyle=":", label="printed")
 ax.set(xscale="log", xlabel="$n$", ylabel=r"drift $\mu$")
@@ -132,7 +132,8 @@ book.verdict(
     "The drift is the printed constant.",
     [found.near(printed)],
     f"{evidence}, which is {distance:.1f} standard errors from the printed {printed:.5f}.",
-    "The drift at the largest n is within three standard errors of the constant.",
+    "Theorem 2(ii) (Section 3.2) gives a formula for the drift. At the largest n the simulated "
+    "drift must be within three standard errors of it.",
 )
 book.verdict(
     "Theorem 2(ii)",
@@ -164,15 +165,16 @@ speeds = {"faster": -0.25, "as $C_n$": 0, "slower": 0.25}
 
 def statistics(y, X):
     n = len(y)
-    sizes = {a: a * local_rate(n) for a in amplitudes} | {"fixed": fixed_size}
-    sizes |= {name: 3 * local_rate(n) * (n / 200) ** power for name, power in speeds.items()}
+    magnitudes = {a: a * local_rate(n) for a in amplitudes} | {"fixed": fixed_size}
+    magnitudes |= {name: 3 * local_rate(n) * (n / 200) ** power for name, power in speeds.items()}
     variance = theory.kernel_moments(y, X, theory.opg_bandwidth(n), ranked=True)[1]
-    for name, value in zip(sizes, scaled_sums(y, X, sizes.values()), strict=True):
+    for name, value in zip(magnitudes, scaled_sums(y, X, magnitudes.values()), strict=True):
         yield {"departure": name, "S": value / np.sqrt(variance)}
 
 
-def predicted(a, n=None):
-    mean, variance = a**2 * corrected / np.sqrt(theory.NULL_VARIANCE), 1
+def predicted(a, n=None, drift=corrected):
+    """The power by the limiting law; given n, with the two slow terms."""
+    mean, variance = a**2 * drift / np.sqrt(theory.NULL_VARIANCE), 1
     if n:
         first, second = (expectation(lambda u, j=j: (bend(u) * density(u)) ** j) for j in (1, 2))
         added = expectation(density) ** 2 * (second - first**2) / 3
@@ -190,8 +192,8 @@ figure, axes = panels(1, len(power_ns), sharey=True, squeeze=False)
 grid = np.linspace(0, max(amplitudes), 60)
 for ax, n in zip(axes[0], power_ns, strict=True):
     rows = power[power["departure"].isin(amplitudes) & (power["n"] == n)]
-    draw_band(ax, amplitudes, rows["power"], rows["mcse"], color="#0072B2", label="simulated")
-    ax.plot(grid, predicted(grid), "k-", label=r"noncentral $\chi^2$")
+    draw_band(ax, amplitudes, rows["power"], rows["mcse"], **look("known"))
+    ax.plot(grid, predicted(grid), "k-", label=r"noncentral $\chi^2$, corrected drift")
     ax.plot(grid, predicted(grid, n), "k--", label="with the two slow terms")
     ax.set(title=f"$n$ = {n:,}", xlabel="$a$")
 axes[0, 0].set_ylabel("rejection rate")
@@ -204,13 +206,13 @@ at = {key: mean_of(rows["power"]) for key, rows in draws.groupby(["departure", "
 worst = max(amplitudes, key=lambda a: abs(at[a, large].value - predicted(a)))
 book.verdict(
     "Theorem 2(ii)",
-    f"Does the noncentral chi-square law already predict the power at n = {large:,}?",
-    [at[a, large].near(predicted(a), 1 / reps) for a in amplitudes[1:]],
-    f"With a known index, the largest gap is at a = {worst}: {at[worst, large]} against "
-    f"{predicted(worst):.3f}. With the two slow terms the prediction is "
-    f"{predicted(worst, large):.3f}.",
-    "Each power is within three standard errors of the law with the corrected drift.",
-    ours=True,
+    "Under a local alternative the squared statistic tends to the printed noncentral law.",
+    [at[a, large].near(predicted(a, drift=printed), 1 / reps) for a in amplitudes[1:]],
+    f"With a known index and n = {large:,}, the power at a = {worst} is {at[worst, large]}. The "
+    f"printed law gives {predicted(worst, drift=printed):.3f}, the corrected drift "
+    f"{predicted(worst):.3f}, and that with the two slow terms {predicted(worst, large):.3f}.",
+    "Theorem 2(ii) (Section 3.2) gives the law, and so the power. At the largest n each power must "
+    "be within three standard errors of it.",
 )
 
 # %% [markdown]
@@ -230,12 +232,12 @@ ratios, limit = summarise(fixed, ["n"], "ratio"), theory.fixed_limit(fixed_size)
 
 # %%
 figure, (left, right) = panels(1, 2)
-for name, colour in zip(speeds, ("#882255", "#0072B2", "#999933"), strict=True):
+for name, colour in zip(speeds, ("#332288", "#44AA99", "#999933"), strict=True):
     rows = power[power["departure"] == name]
     draw_band(left, rows["n"], rows["power"], rows["mcse"], color=colour, label=name)
 left.axhline(0.05, color="0.4", linewidth=0.8, label="5% level")
 left.set(xscale="log", xlabel="$n$", ylabel="rejection rate", title="shrinking departures")
-draw_band(right, ratios["n"], ratios["ratio"], ratios["mcse"], color="0.4")
+draw_band(right, ratios["n"], ratios["ratio"], ratios["mcse"], **look("known"))
 right.axhline(limit, color="black", linestyle=":", label="limit")
 right.set(xscale="log", xlabel="$n$", ylabel="$S_n / (n h^{1/2})$", title="a fixed departure")
 book.figure(
@@ -254,7 +256,8 @@ book.verdict(
     f"With a known index, from n = {small:,} to {large:,} the power at a faster rate goes from "
     f"{at['faster', small]} to {at['faster', large]}, and at a slower one to "
     f"{at['slower', large]}.",
-    "Power falls at the faster rate and rises at the slower, each by over two standard errors.",
+    "The paragraph after Theorem 2 (Section 3.2) names this rate as the one that the test detects. "
+    "So power must fall at a faster rate and rise at a slower, each by over two standard errors.",
 )
 ends = [mean_of(fixed[fixed["n"] == n]["ratio"]) for n in (small, large)]
 gaps = [Estimate(abs(end.value - limit), end.mcse) for end in ends]
@@ -263,7 +266,8 @@ book.verdict(
     "Under a fixed alternative the scaled statistic tends to a positive constant.",
     [(gaps[0] - gaps[1]).above() or gaps[1].near(0)],
     f"With a known index it goes from {ends[0]:.4f} to {ends[1]:.4f}; the limit is {limit:.4f}.",
-    "The gap to the limit shrinks with n by over two standard errors, or is lost in the noise.",
+    "Theorem 2(i) (Section 3.2) promises a positive limit, which we find by integration. The gap "
+    "to it must shrink with n by over two standard errors, or be lost in the noise.",
 )
 
 # %% [markdown]
@@ -295,13 +299,15 @@ book.figure(legend(figure), "drift_by_dimension", "The same departure, among mor
 moved = {key: mean_of(rows["drift"]) for key, rows in fading.groupby(["method", "p"])}
 low, high = min(ps), max(ps)
 book.verdict(
-    "Section 3.2",
+    "Remark 3",
     "Wang-Qu's drift fades as p grows, and RDREAM's stays above it.",
     [(moved[key] - moved["wq", high]).above() for key in (("wq", low), ("dee", high))],
     f"From p = {low} to {high}, Wang-Qu goes from {moved['wq', low]:.2f} to "
     f"{moved['wq', high]:.2f}, and DEE, with an estimated index, from {moved['dee', low]:.2f} to "
     f"{moved['dee', high]:.2f}.",
-    "Both differences exceed two standard errors.",
+    "Remark 3 (Section 3.2) says that Wang-Qu's rate worsens with p and RDREAM's does not. So at "
+    "the largest p, Wang-Qu's drift must be two standard errors below its own at the smallest p, "
+    "and below DEE's.",
 )
 
 # %% [markdown]
@@ -309,7 +315,7 @@ book.verdict(
 
 # %%
 book.answer(
-    "Yes, a departure of size $C_n$ shifts the statistic by a constant, but the printed constant "
+    "Yes, a departure of magnitude $C_n$ shifts the statistic by a constant, but the printed one "
     f"is too large by {printed / corrected - 1:.0%}. Simulation gives {found:.5f}, against our "
     f"{corrected:.5f} and the printed {printed:.5f}. The rate itself, which is the theorem's main "
     "point, is not affected. As a guide to power the limit is optimistic: it promises "

@@ -16,8 +16,8 @@
 # and that the error of the directions falls as $n^{-1/2}$. How large must $n$ be?**
 #
 # We try four designs, with standard normal covariates and errors and no outliers. The second index
-# $v$ is the standardised sum of the first half of the covariates, and $C_n$ is the shrinking size
-# of the [last chapter](03_local_drift.ipynb).
+# $v$ is the standardised sum of the first half of the covariates, and $C_n$ is the shrinking
+# magnitude of the [last chapter](03_local_drift.ipynb).
 #
 # | Design | Mean | The lemmas promise |
 # |---|---|---|
@@ -59,7 +59,7 @@ from rdream.scenarios import H11, H21
 book = Notebook(out, seed=seed, reps=reps, jobs=jobs, store=store)
 small, large = min(ns), max(ns)
 if small == large or p < 4:
-    raise ValueError("This notebook needs two sample sizes, and p of at least 4.")
+    raise ValueError("This notebook needs two values of n, and p of at least 4.")
 
 # %% [markdown]
 # ## The experiment
@@ -132,26 +132,36 @@ book.figure(
 # Why does the rule fail in $H_{21}$? If $\lambda_3$ is near zero, it finds $q = 2$ once
 # $(\lambda_2 + c)^2 > c\, (\lambda_1 + c)$, where $c = (nh)^{-1/2}$ is the ridge. In $H_{21}$ the
 # two indexes are correlated and one of them dominates, so $\lambda_2$ is tiny beside $\lambda_1$.
-# The ridge must become tinier still, which takes a very large sample. That does not contradict the
-# lemma, which is a limit. So a design in which the limit is reached counts for the lemma, and
-# $H_{21}$ is a question of ours.
+# The ridge must become tinier still, which takes a very large sample. A limit cannot be refuted
+# at a finite $n$, so the lemma may well hold there too. But we grade what we can see, and the
+# paper itself gives $H_{21}$ as a case of $q = 2$.
 
 # %%
 cells, methods = draws.groupby(keys), ("opg", "dee")
-for place, name, claim in (
-    ("Lemma 1", "null", "Under the null the ridge ratio comes to find q = 1."),
-    ("Lemma 2", "local", "Under a local alternative the ridge ratio comes to find q = 1."),
-    ("Lemma 1", "two-index", "With two indexes the ridge ratio comes to find q = 2."),
-    ("Lemma 1", "H21", f"Is n = {large:,} enough to find q = 2 in Study 2's H21?"),
+for place, section, names, claim in (
+    ("Lemma 1", "2.3", ["null"], "Under the null the ridge ratio comes to find q = 1."),
+    ("Lemma 2", "3.2", ["local"], "Under a local alternative the ridge ratio comes to find q = 1."),
+    (
+        "Lemma 1",
+        "2.3",
+        ["two-index", "H21"],
+        "With two indexes the ridge ratio comes to find q = 2.",
+    ),
 ):
-    share = {m: mean_of(cells.get_group((name, m, large))["correct"]) for m in methods}
+    share = {
+        f"{name}, {label(m)}": mean_of(cells.get_group((name, m, large))["correct"])
+        for name in names
+        for m in methods
+    }
     book.verdict(
         place,
         claim,
         [s.near(1) for s in share.values()],
-        f"Share of samples at n = {large:,}: OPG {share['opg']:.2f}, DEE {share['dee']:.2f}.",
-        "The share at the largest n is within three standard errors of one.",
-        ours=name == "H21",
+        f"Shares of samples at n = {large:,}: "
+        + "; ".join(f"{name} {s:.2f}" for name, s in share.items())
+        + ".",
+        f"{place} (Section {section}) says that the chance of this tends to one, for OPG and for "
+        "DEE. So at the largest n each share must be within three standard errors of one.",
     )
 
 # %% [markdown]
@@ -172,13 +182,13 @@ slopes = {(name, m): exponent(name, m) for name in ("null", "two-index", "H21") 
 # %%
 book.verdict(
     "Lemma 1",
-    f"Does the directions' error already fall as root n between n = {small} and {large:,}?",
+    "The error of the directions falls as one over root n.",
     [not slope.above(-0.5) for slope in slopes.values()],
-    "Slopes: "
+    f"Slopes from n = {small} to {large:,}: "
     + "; ".join(f"{name}, {label(m)} {slope:.2f}" for (name, m), slope in slopes.items())
     + ".",
-    "No slope is flatter than -0.5 by more than two standard errors.",
-    ours=True,
+    "The last sentence of Lemma 1 (Section 2.3) gives this rate for both estimators. So no slope "
+    "may be flatter than -0.5 by more than two standard errors.",
 )
 
 # %% [markdown]
@@ -203,7 +213,7 @@ book.show(table)
 at_200 = table.query("n == 200")
 book.verdict(
     "Lemma 1",
-    "Is the dimension usually right at the paper's own sample sizes?",
+    "Is the dimension usually right at the paper's own values of n?",
     [Estimate(row.correct, row.mcse).above(0.5) for row in table.itertuples()],
     "Shares at n = 200: "
     + "; ".join(f"{r.scenario}, {label(r.method)} {r.correct:.2f}" for r in at_200.itertuples())

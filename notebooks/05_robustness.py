@@ -38,7 +38,7 @@ from scipy.stats import norm
 
 import rdream
 from rdream.compendium import Notebook
-from rdream.compendium.outputs.figures import draw_methods, legend, look, panels
+from rdream.compendium.outputs.figures import draw_methods, legend, look, marker, panels
 from rdream.compendium.paper import theory
 from rdream.compendium.paper.estimates import rate as rate_at
 from rdream.compendium.paper.estimates import summarise
@@ -145,7 +145,8 @@ book.save(influence, "influence")
 figure, axes = panels(1, 2, sharey=True)
 growth = {}
 for (method, direction), curve in influence.groupby(["method", "direction"], sort=False):
-    style = look("gwz") if method == "gwz" else {**look("opg"), "label": "RDREAM"}
+    name = "gwz" if method == "gwz" else "known"  # RDREAM, but with no directions to estimate
+    style = {**look(name), "label": names[method], "marker": marker(name), "markevery": 4}
     axes[int(direction == "x")].loglog(distances, curve["second_order"], **style)
     slopes = np.diff(np.log(curve["second_order"])) / np.diff(np.log(distances))
     growth[method, direction] = round(slopes[-1], 2) + 0
@@ -163,30 +164,131 @@ book.verdict(
     "The first-order influence of both tests is zero.",
     (relative < rho).tolist(),
     f"It is at most {relative.max():.0e} times the second-order influence.",
-    f"That ratio is below the step of the numerical derivative, {rho:g}.",
+    "Section 4 says so of RDREAM and then of Guo-Wang-Zhu. The ratio must be below the step of "
+    f"the numerical derivative, {rho:g}.",
 )
-rule = "The slope on logarithmic axes, at a distance of 100, rounds to {}."
 book.verdict(
     "Section 4",
-    "RDREAM's second-order influence is bounded in y, and Guo-Wang-Zhu's is quadratic.",
+    "RDREAM's second-order influence is bounded in y, and Guo-Wang-Zhu's is not.",
     [round(growth["rdream", "y"]) == 0, round(growth["gwz", "y"]) == 2],
     f"The slopes are {growth['rdream', 'y']:.2f} and {growth['gwz', 'y']:.2f}.",
-    rule.format("0 and to 2"),
+    "Section 4 says so after each formula, and Guo-Wang-Zhu's is quadratic in y. So the slopes on "
+    "logarithmic axes, at a distance of 100, must round to 0 and to 2.",
 )
 book.verdict(
     "Section 4",
     "Is RDREAM's influence bounded in x too?",
     [round(growth["rdream", "x"]) == 0],
     f"The slope is {growth['rdream', 'x']:.2f}.",
-    rule.format(0),
+    "The slope on logarithmic axes, at a distance of 100, rounds to 0.",
     ours=True,
 )
 
 # %% [markdown]
-# In $x$ the ranks do not help. The bisquare limits the size of a residual, but not the leverage of
+# In $x$ the ranks do not help. The bisquare limits the pull of a residual, but not the leverage of
 # its row. A point far out with a moderate residual tilts the line, and that leaves a trend in the
 # ranks of all the other rows. Influence is a rate of change: $T$ itself stays bounded, but the
 # further out the point is, the less contamination it takes to move $T$.
+#
+# ## The printed formulas
+#
+# Section 4 prints $\mathrm{IF}_2$ for both tests. To check them we work it out ourselves. The
+# contamination does two things. It adds a point with a score $s_0$ of its own, which is its
+# residual $e_0$ for Guo-Wang-Zhu and its centred rank $\Phi(e_0) - \frac12$ for RDREAM. And it
+# moves the mean score of the other rows at the index $u$, at a rate $d(u)$. Since $T$ is a sum over
+# pairs, there are three terms: other rows with each other, other rows with the point, and the point
+# with itself. With $f$ the density of the index, and apart from a little smoothing by the kernel,
+#
+# $$
+# \mathrm{IF}_2 = \int d(u)^2 f(u)^2\, du + 2\, s_0\, d(u_0) f(u_0) + \frac{K(0)}{h}\, s_0^2 .
+# $$
+#
+# For Guo-Wang-Zhu, $d(u) = -e_0 (1 + u_0 u)$ is the movement of the least-squares line. For RDREAM,
+# $d(u) = -s_0 - b\, u_0 u\, \mathrm{E} f_\varepsilon(\varepsilon)$. Its first part arises because
+# the new point takes a place among the ranks. Its second is the tilt of the bisquare line, where
+# $b = \psi(e_0) / \mathrm{E} \psi'(\varepsilon)$ and $\psi(e)$ is $e$ times its bisquare weight.
+#
+# The printed formulas differ from this in three ways.
+#
+# 1. The point's term with itself has no factor $K(0)/h$.
+# 2. One of the two middle terms averages $d$ over all rows, and does not take it at $u_0$. For
+#    Guo-Wang-Zhu that integral is printed without a density, and would diverge here. We read it
+#    with one, which is kinder to the formula.
+# 3. RDREAM's printed $d$ is the change in the residuals' distribution function alone. It leaves out
+#    that each row's own residual moves with the line, and so comes to
+#    $d(u) = -s_0 + b\, \mathrm{E} f_\varepsilon(\varepsilon)$.
+
+
+# %%
+def formulas(method, u0, e0):
+    """The second-order influence by the printed formula, and by ours."""
+    if method == "gwz":
+        own, drift = e0, -e0 * (1 + u0 * grid)
+        printed_drift = drift
+    else:
+        t = np.minimum((np.r_[grid, e0] / 4.685) ** 2, 1)
+        b = e0 * (1 - t[-1]) ** 2 / (((1 - t) * (1 - 5 * t))[:-1] @ mass)
+        own, pull = norm.cdf(e0) - 0.5, b * norm.pdf(grid) @ mass
+        drift, printed_drift = -own - pull * u0 * grid, np.full(len(grid), -own + pull)
+
+    def others(d):
+        return d**2 * norm.pdf(grid) @ mass
+
+    def with_point(d):
+        return own * np.interp(u0, grid, d) * norm.pdf(u0)
+
+    averaged = own * printed_drift @ mass
+    return {
+        "printed": others(printed_drift) + averaged + with_point(printed_drift) + own**2,
+        "corrected": others(drift) + 2 * with_point(drift) + 15 / 16 / h * own**2,
+    }
+
+
+compared = pd.DataFrame(
+    {
+        "test": names[method],
+        "u0": u0,
+        "e0": e0,
+        "numerical": functional(method, u0, e0, rho) / rho**2,
+    }
+    | formulas(method, u0, e0)
+    for method in names
+    for u0, e0 in ((0, 1), (0.5, 3), (2, -2), (-1, 10))
+)
+book.save(compared, "influence_formulas")
+book.show(compared)
+
+# %%
+TOLERANCE = 0.05  # the formulas leave out the kernel's smoothing, which is worth a few per cent
+for version, claim, rule in (
+    (
+        "printed",
+        "The second-order influence functions are as printed.",
+        "Section 4 prints a formula for each test, after its equation (4.2). A formula passes if "
+        "it is within 5% of the numerical derivative at all four points.",
+    ),
+    (
+        "corrected",
+        "Are the second-order influence functions our corrected ones?",
+        "A formula passes if it is within 5% of the numerical derivative at all four points.",
+    ),
+):
+    misses = (compared[version] / compared["numerical"] - 1).abs()
+    worst = misses.groupby(compared["test"], sort=False).max()
+    book.verdict(
+        "Section 4",
+        claim,
+        (worst <= TOLERANCE).tolist(),
+        f"With h = {h:.2f}, the largest error is "
+        + " and ".join(f"{miss:.0%} for {test}" for test, miss in worst.items())
+        + ".",
+        rule,
+        ours=version == "corrected",
+    )
+
+# %% [markdown]
+# None of the three differences touches the section's conclusion. In either version RDREAM's terms
+# are bounded in $e_0$, and Guo-Wang-Zhu's grow as $e_0^2$.
 #
 # ## The same in samples
 #

@@ -37,10 +37,12 @@ out = "build/lab"
 store = "build/store"
 
 # %%
+from itertools import pairwise
+
 import rdream
 from rdream.compendium import Notebook, plot_rates
 from rdream.compendium.paper import printed
-from rdream.compendium.paper.estimates import keeps_level, rate
+from rdream.compendium.paper.estimates import contrasts, near_level, rate, within_noise
 from rdream.scenarios import H11, H12, H13, H14
 
 book = Notebook(out, seed=seed, reps=reps, jobs=jobs, store=store)
@@ -69,7 +71,84 @@ book.show(printed.layout(table, "error", compare=True))
 fit = printed.agreement(table)
 book.show(fit)
 book.verdict("Table 1", "The rates are as printed.", *printed.judge(table), printed.TABLE_RULE)
-book.verdict("Study 1", "Both tests hold the 5% level.", *keeps_level(rates[rates["a"] == 0]))
+
+# %% [markdown]
+# ## What the paper concludes from it
+#
+# The paper says that a size is well controlled when it is close to 5%, and every size that it
+# prints lies between 0.041 and 0.061. So here and in the other studies, a size that is too low
+# fails just as one that is too high does.
+
+# %%
+SOURCE = "Study 1's paragraph on Table 1 (Section 5)"
+sizes, powers = rates[rates["a"] == 0], rates[rates["a"] > 0]
+book.verdict(
+    "Study 1",
+    "Both tests keep their size close to 5%.",
+    *near_level(sizes),
+    f"{SOURCE} says so of every case. Each size must be within three standard errors of 5%.",
+)
+misses = (sizes["rejection_rate"] - 0.05).abs().groupby([sizes["method"], sizes["n"]]).mean()
+ends = {m.upper(): (misses[m, min(ns)], misses[m, max(ns)]) for m in ("opg", "dee") if len(sizes)}
+book.verdict(
+    "Study 1",
+    "The size comes closer to 5% as n grows.",
+    [last < first for first, last in ends.values() if len(ns) > 1],
+    f"Mean distance from 5% at n = {min(ns)}, then {max(ns)}: "
+    + "; ".join(f"{m} {first:.4f}, {last:.4f}" for m, (first, last) in ends.items())
+    + ".",
+    f"{SOURCE} says so. Each test's mean distance from 5% must be less at the largest n than at "
+    "the smallest.",
+)
+gains = [gain for low, high in pairwise(sorted(ns)) for gain in contrasts(powers, "n", high, low)]
+rising = [gain.value > 0 for gain in gains]
+book.verdict(
+    "Study 1",
+    "Power grows with n.",
+    rising,
+    f"It rises in {sum(rising)} of the {len(gains)} steps from one n to the next.",
+    f"{SOURCE} says so of both tests. Power must rise at every step, in every cell.",
+)
+
+# %% [markdown]
+# The paper also ranks its two tests, and says that the law of the errors makes no difference that
+# matters. We judge the second claim by a test of significance, since that is the word it uses.
+
+# %%
+leads = contrasts(powers[powers["scenario"] == "H11"], "method", "opg", "dee")
+ahead = sum(lead.value > 0 for lead in leads)
+book.verdict(
+    "Study 1",
+    "Under H11, OPG has more power than DEE in most cases.",
+    [ahead > len(leads) / 2],
+    f"OPG is ahead in {ahead} of the {len(leads)} cells.",
+    f"{SOURCE} says so. OPG must be ahead in more than half of the cells with a > 0.",
+)
+h12 = table.query("scenario == 'H12' and a > 0").dropna(subset="published")
+if len(h12):  # the paper's own table says what it means by negligible
+    lead = rate(h12, method="dee") - rate(h12, method="opg")
+    theirs = h12.groupby("method")["published"].mean()
+    negligible = abs(theirs["dee"] - theirs["opg"])
+    book.verdict(
+        "Study 1",
+        "Under H12, DEE has slightly more power than OPG, by a negligible amount.",
+        [lead.above(), not lead.above(negligible)],
+        f"DEE's mean power less OPG's is {lead}. In the printed table it is {negligible:.3f}.",
+        f"{SOURCE} says both. The lead must exceed zero by two standard errors, and must not "
+        "exceed the printed lead by as much.",
+    )
+gaps = contrasts(rates, "error", "lognormal", "normal")
+alike = within_noise(gaps)
+book.verdict(
+    "Study 1",
+    "The law of the errors makes no significant difference to size or power.",
+    alike,
+    f"{sum(alike)} of {len(gaps)} pairs of cells pass. The two laws differ by "
+    f"{sum(abs(gap.value) for gap in gaps) / len(gaps):.3f} on average, and by at most "
+    f"{max(abs(gap.value) for gap in gaps):.3f}.",
+    f"{SOURCE} ends by saying so. No pair of cells may differ, by 95% limits that allow for the "
+    "number of pairs (Bonferroni).",
+)
 
 # %% [markdown]
 # ## Figure 1
@@ -86,8 +165,8 @@ book.save(curves, "figure1")
 book.figure(
     plot_rates(curves, row="scenario", col="n"),
     "figure1",
-    "The paper's Figure 1: power against the size of the departure, with bands of two standard "
-    "errors.",
+    "The paper's Figure 1: power against the magnitude of the departure, with bands of two "
+    "standard errors.",
 )
 book.say(printed.troubles(rates, curves))
 
@@ -106,24 +185,45 @@ book.verdict(
     ],
     f"Averaged over n, DEE starts at {h13['dee'][0]}, peaks at {peak} and ends at "
     f"{h13['dee'][-1]}. OPG goes from {h13['opg'][0]} to {h13['opg'][-1]}.",
-    "Each of the three comparisons is judged by two standard errors.",
+    "Study 1's paragraph on Figure 1 (Section 5) describes these shapes. By two standard errors, "
+    "DEE must start above OPG and end below its own peak, and OPG must not end below its peak.",
 )
-h14 = curves[curves["scenario"] == "H14"]
-opg, dee = (rate(h14[h14["a"] > 0], method=m) for m in ("opg", "dee"))
-level, sizes, rule = keeps_level(h14[h14["a"] == 0])
+means = {
+    name: {m: rate(found[found["a"] > 0], scenario=name, method=m) for m in ("opg", "dee")}
+    for found in (rates, curves)
+    for name in found["scenario"].unique()
+}
 book.verdict(
     "Figure 1",
-    "Under H14 both tests hold the level, and OPG has somewhat more power.",
-    [*level, (opg - dee).above()],
-    f"{sizes} Mean power: OPG {opg}, DEE {dee}.",
-    f"{rule} OPG's mean power is higher by over two standard errors.",
+    "Under H14, OPG has slightly more power than DEE.",
+    [(means["H14"]["opg"] - means["H14"]["dee"]).above()],
+    f"Mean power: OPG {means['H14']['opg']}, DEE {means['H14']['dee']}.",
+    "Study 1's paragraph on Figure 1 (Section 5) ends by saying so. OPG's mean power must be "
+    "higher by over two standard errors.",
+)
+book.verdict(
+    "Figure 1",
+    "Under the nulls of H13 and H14 too, both tests keep their size close to 5%.",
+    *near_level(curves[curves["a"] == 0]),
+    "Study 1's summary (Section 5) says so of the whole study. Each size must be within three "
+    "standard errors of 5%.",
+)
+book.verdict(
+    "Study 1",
+    "OPG is the more powerful of the two tests.",
+    [(mean["opg"] - mean["dee"]).above() for mean in means.values()],
+    "OPG's mean power less DEE's: "
+    + "; ".join(f"{name} {mean['opg'] - mean['dee']}" for name, mean in means.items())
+    + ".",
+    "Study 1's summary (Section 5) ends by saying so. In each of the four models OPG's mean power "
+    "must be higher by over two standard errors.",
 )
 
 # %% [markdown]
 # ## Answer
 
 # %%
-largest = rates[rates["a"] == 0].groupby("method")["rejection_rate"].max()
+largest = sizes.groupby("method")["rejection_rate"].max()
 book.answer(
     "Largely, yes. The outliers are seldom mistaken for misfit: OPG's size is at most "
     f"{largest['opg']:.3f}, and DEE's at most {largest['dee']:.3f}. Nor do they hide it, since "

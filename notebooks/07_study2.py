@@ -37,11 +37,21 @@ out = "build/lab"
 store = "build/store"
 
 # %%
+from itertools import pairwise
+
+import pandas as pd
+
 import rdream
 from rdream.compendium import Notebook, plot_rates
 from rdream.compendium.paper import printed
-from rdream.compendium.paper.estimates import keeps_level, rate
-from rdream.scenarios import H21, H22, H23
+from rdream.compendium.paper.estimates import (
+    contrasts,
+    near_level,
+    rate,
+    size_by_dimension,
+    within_noise,
+)
+from rdream.scenarios import H11, H21, H22, H23
 
 book = Notebook(out, seed=seed, reps=reps, jobs=jobs, store=store)
 study = {"p": ps, "n": ns, "a": amplitudes, "methods": ["opg", "dee", "wq"], **book.settings}
@@ -66,14 +76,50 @@ book.verdict("Table 2", "The rates are as printed.", *printed.judge(table), prin
 # ## The sizes
 #
 # We do not reproduce one part of the table: **OPG's size with two covariates** is far below the
-# printed one. With so few covariates OPG finds the index well, and the
-# [bias of fitting](02_null_normality.ipynb) then keeps the statistic away from the upper tail.
+# printed one.
 
 # %%
+SOURCE = "Study 2's paragraph on Table 2 (Section 5)"
 sizes = table[table["a"] == 0]
 book.show(sizes.groupby(["method", "p"], sort=False)[["rejection_rate", "published"]].mean())
 book.verdict(
-    "Study 2", "None of the three tests rejects a true model too often.", *keeps_level(sizes)
+    "Study 2",
+    "All three tests keep their size close to 5%.",
+    *near_level(sizes),
+    f"{SOURCE} says so of every case. Each size must be within three standard errors of 5%.",
+)
+
+# %% [markdown]
+# The puzzle is rather why OPG's size is ever near 5%. It is the sum of two errors that cancel.
+#
+# - When OPG finds the true dimension, $\hat q = 1$, the [bias of fitting](02_null_normality.ipynb)
+#   keeps the statistic away from the upper tail, and the test rejects too seldom.
+# - When it wrongly picks $\hat q > 1$, the test rejects too often. The statistic is then scaled by
+#   $h^{1/2}$ where $h^{\hat q/2}$ is due, which inflates it, and its directions were fitted to
+#   noise.
+#
+# With two covariates the ridge ratio can only say $\hat q = 1$, so the first error stands alone. To
+# see this, we split the samples from a true model by their $\hat q$, here and in Study 1.
+
+# %%
+nulls = [H11, *(H21.replace(p=p) for p in ps)]
+runs = pd.concat(
+    rdream.replicate(null, n=max(ns), methods="opg", **book.settings) for null in nulls
+)
+split = size_by_dimension(runs.reset_index(drop=True), ["scenario", "p", "n"]).reset_index()
+theirs = printed.printed("rejection_rates").query(
+    "a == 0 and method == 'opg' and error == 'normal'"
+)
+theirs = theirs[["scenario", "p", "n"]].assign(printed=theirs["rejection_rate"])
+split = split.merge(theirs, how="left")
+book.save(split, "opg_size_by_dimension")
+book.show(split)
+mixed = split.iloc[0]
+book.say(
+    f"In $H_{{11}}$, OPG picks $\\hat q = 1$ in {mixed['share with q = 1']:.0%} of samples. "
+    f"Its size is {mixed['size if q = 1']:.3f} in those and {mixed['size if q > 1']:.3f} in the "
+    f"rest, which comes to {mixed['size']:.3f}. This explains our sizes. It does not explain the "
+    "printed ones at $p = 2$, which stay unreproduced."
 )
 
 # %% [markdown]
@@ -94,22 +140,52 @@ book.figure(
 )
 book.say(printed.troubles(rates, curves))
 
-for place, found in (("Study 2", rates), ("Figure 2", curves)):
-    powers = found[found["a"] > 0]
-    low, high = (
-        {m: rate(powers, method=m, p=p) for m in study["methods"]} for p in (min(ps), max(ps))
+# %% [markdown]
+# The paper draws three conclusions about power from Table 2, and extends them to Figure 2.
+
+# %%
+powers = pd.concat([rates, curves]).query("a > 0")
+few, many = min(ps), max(ps)
+gains = [
+    gain
+    for column in ("a", "n")
+    for low, high in pairwise(sorted(powers[column].unique()))
+    for gain in contrasts(powers, column, high, low)
+]
+rising = [gain.value > 0 for gain in gains]
+book.verdict(
+    "Study 2",
+    "The power of all three tests grows with a and with n.",
+    rising,
+    f"In Table 2 and Figure 2 it rises in {sum(rising)} of the {len(gains)} steps.",
+    f"{SOURCE} says so of all three tests. Power must rise at every step, in every cell.",
+)
+for place, found in (("Study 2", rates), ("Figure 2", curves)) if few < many else ():
+    found = found[found["a"] > 0]
+    low, high = ({m: rate(found, method=m, p=p) for m in study["methods"]} for p in (few, many))
+    losses = contrasts(found[found["method"] != "wq"], "p", few, many)
+    alike = within_noise(losses)
+    book.verdict(
+        place,
+        "The number of covariates has no significant effect on the power of OPG and DEE.",
+        alike,
+        f"{sum(alike)} of {len(alike)} pairs of cells pass. Mean power at p = {few}, then {many}: "
+        + "; ".join(f"{m.upper()} {low[m]}, {high[m]}" for m in ("opg", "dee"))
+        + ".",
+        f"{SOURCE} says so, and extends it to Figure 2. No pair of cells may differ, by 95% limits "
+        "that allow for the number of pairs (Bonferroni).",
     )
     book.verdict(
         place,
-        "With more covariates Wang-Qu loses its power, and both RDREAM tests stay above it.",
+        "With more covariates Wang-Qu loses all its power, and both RDREAM tests stay above it.",
         [
-            (low["wq"] - high["wq"]).above(),
-            *((high[m] - high["wq"]).above() for m in ("opg", "dee")),
+            not high["wq"].above(0.05),
+            *((other - high["wq"]).above() for other in (low["wq"], high["opg"], high["dee"])),
         ],
-        f"Mean power at p = {min(ps)}, then {max(ps)}: "
-        + "; ".join(f"{m.upper()} {low[m]}, {high[m]}" for m in low)
-        + ".",
-        "Each difference in mean power exceeds two standard errors.",
+        f"Wang-Qu's mean power is {low['wq']} at p = {few}, and {high['wq']} at p = {many}.",
+        f"{SOURCE} calls its failure complete, and extends that to Figure 2. At the larger p its "
+        "mean power must not exceed 5% by two standard errors. It must be that far below its own "
+        "at the smaller p, and below OPG's and DEE's.",
     )
 
 # %% [markdown]

@@ -17,8 +17,8 @@
 #
 # The rival is the test of Guo, Wang and Zhu, which reduces the dimension too but is not robust.
 # Model $H_{31}$ is $y = u + 2 a u^3 + \varepsilon$, with standard normal covariates and errors. A
-# share
-# $\rho$ of the responses (`rate` in the code) is replaced by $6 \exp(-|u|) + \varepsilon$.
+# share $\rho$ of the responses (`rate` in the code) is replaced by
+# $6 \exp(-|u|) + \varepsilon$.
 #
 # The replaced responses are too high on average, and we infer that the paper's fits have no
 # intercept to absorb that. So we also run Guo-Wang-Zhu with an intercept, on the same data sets.
@@ -40,7 +40,13 @@ import pandas as pd
 import rdream
 from rdream.compendium import Notebook, plot_rates
 from rdream.compendium.paper import printed
-from rdream.compendium.paper.estimates import keeps_level, rate
+from rdream.compendium.paper.estimates import (
+    contrasts,
+    near_level,
+    rate,
+    size_by_dimension,
+    within_noise,
+)
 from rdream.scenarios import H31
 
 book = Notebook(out, seed=seed, reps=reps, jobs=jobs, store=store)
@@ -48,10 +54,11 @@ book = Notebook(out, seed=seed, reps=reps, jobs=jobs, store=store)
 
 # %%
 def compare(**sweep):
+    """Every p-value of the four tests, on the same data sets."""
     cells = {"p": ps, "n": ns, **sweep, **book.settings}
-    papers = rdream.simulate(H31, methods=["opg", "dee", "gwz"], **cells)
+    papers = rdream.replicate(H31, methods=["opg", "dee", "gwz"], **cells)
     with_intercept = H31.replace(model=rdream.Linear())
-    extra = rdream.simulate(with_intercept, methods={"gwz+intercept": "gwz"}, **cells)
+    extra = rdream.replicate(with_intercept, methods={"gwz+intercept": "gwz"}, **cells)
     return pd.concat([papers, extra], ignore_index=True)
 
 
@@ -62,7 +69,8 @@ def compare(**sweep):
 # text says.
 
 # %%
-sizes = compare(rate=contamination)
+runs = compare(rate=contamination)
+sizes = rdream.rejection_rates(runs)
 book.save(sizes, "figure3")
 
 # %%
@@ -76,25 +84,65 @@ book.figure(
     "The paper's Figure 3, on a logarithmic scale so that the low curves stand apart. Bands are "
     "two standard errors. The curve with an intercept is our addition.",
 )
+
+# %% [markdown]
+# The paper makes three statements about this figure. It does not say whether its fits have an
+# intercept, and its Section 2.1 assumes a null model that can absorb a shift. So the statement on
+# Guo-Wang-Zhu has to hold with an intercept as well as without.
+
+# %%
+SOURCE = "Study 3's paragraph on Figure 3 (Section 5)"
+least, most = min(contamination), max(contamination)
 book.verdict(
     "Figure 3",
-    "RDREAM holds its level as the contamination grows.",
-    *keeps_level(sizes[sizes["method"].isin(["opg", "dee"])]),
+    "Without outliers the sizes of all three tests are close to 5%.",
+    *near_level(sizes.query("rate == 0 and method != 'gwz+intercept'")),
+    f"{SOURCE} says so. Each size at a share of 0 must be within three standard errors of 5%.",
 )
-worst = {"rate": max(contamination), "n": max(ns)}
-without, with_ = (rate(sizes, method=m, **worst) for m in ("gwz", "gwz+intercept"))
-for claim, size in (
-    ("Outliers make Guo-Wang-Zhu reject a true model.", without),
-    ("Does Guo-Wang-Zhu still lose its level if its fit has an intercept?", with_),
-):
-    book.verdict(
-        "Figure 3",
-        claim,
-        [size.above(0.05)],
-        f"With {worst['rate']:.0%} of responses replaced and n = {worst['n']}, its size is {size}.",
-        "The size exceeds 5% by more than two standard errors.",
-        ours=size is with_,
-    )
+moves = {
+    m: [
+        move
+        for share in sorted(contamination)[1:]
+        for move in contrasts(sizes[sizes["method"] == m], "rate", share, least)
+    ]
+    for m in ("opg", "dee")
+}
+ends = {m: [rate(sizes, method=m, rate=share) for share in (least, most)] for m in moves}
+book.verdict(
+    "Figure 3",
+    "Outliers do not affect the size of OPG or of DEE.",
+    [all(within_noise(found)) for found in moves.values() if found],
+    f"Mean size with {least:.0%} of responses replaced, then {most:.0%}: "
+    + "; ".join(f"{m.upper()} {first}, {last}" for m, (first, last) in ends.items())
+    + ".",
+    f"{SOURCE} ends by saying so. A test passes if none of its sizes differs from the one without "
+    "outliers, by 95% limits that allow for their number (Bonferroni).",
+)
+without, with_ = (rate(sizes, method=m, rate=most, n=max(ns)) for m in ("gwz", "gwz+intercept"))
+book.verdict(
+    "Figure 3",
+    "Outliers make Guo-Wang-Zhu reject a true model.",
+    [without.above(0.05), with_.above(0.05)],
+    f"With {most:.0%} of responses replaced and n = {max(ns)}, its size is {without} without an "
+    f"intercept and {with_} with one.",
+    f"{SOURCE} says so and names no fit. With the most outliers and rows, the size must exceed 5% "
+    "by over two standard errors, both without an intercept and with one.",
+)
+
+# %% [markdown]
+# ## Why outliers raise OPG's size
+#
+# [Study 2](07_study2.ipynb) showed that OPG's size is a mixture. The test rejects too seldom when
+# it finds the true dimension $\hat q = 1$, and more often when it picks a larger one. OPG estimates
+# its directions from the raw responses, so outliers make the larger ones more common. Here is the
+# same split, without outliers and with the most.
+
+# %%
+split = size_by_dimension(
+    runs.query("method == 'opg' and rate in [@least, @most]"), ["p", "n", "rate"]
+)
+book.save(split, "opg_size_by_contamination")
+book.show(split)
 
 # %% [markdown]
 # ## Figure 4: power without outliers
@@ -104,7 +152,7 @@ for claim, size in (
 # since the paper states neither.
 
 # %%
-powers = compare(a=amplitudes)
+powers = rdream.rejection_rates(compare(a=amplitudes))
 book.save(powers, "figure4")
 
 # %%
@@ -121,16 +169,23 @@ book.verdict(
     "Without outliers Guo-Wang-Zhu has more power than RDREAM.",
     [(mean["gwz"] - mean[m]).above() for m in ("opg", "dee")],
     f"Mean power: Guo-Wang-Zhu {mean['gwz']}, OPG {mean['opg']}, DEE {mean['dee']}.",
-    "Its mean power is higher by more than two standard errors.",
+    "Study 3's paragraph on Figure 4 (Section 5) says so. Its mean power must be higher than each "
+    "RDREAM test's by over two standard errors.",
 )
 
 # %% [markdown]
 # ## Answer
 
 # %%
+by_share = split["size"].unstack("rate")
+steepest = by_share.loc[(by_share[most] - by_share[least]).idxmax()]
 book.answer(
-    "Both figures come out as the paper describes them. Outliers drive Guo-Wang-Zhu's size up to "
-    f"{without.value:.2f}, and leave RDREAM's alone. With an intercept that size is "
+    f"Without an intercept, outliers drive Guo-Wang-Zhu's size up to {without.value:.2f}. "
+    f"They take DEE's mean size from {ends['dee'][0].value:.3f} to {ends['dee'][1].value:.3f}. But "
+    f"they do not leave OPG's alone. It goes from {ends['opg'][0].value:.3f} to "
+    f"{ends['opg'][1].value:.3f} on average, and from {steepest[least]:.3f} to "
+    f"{steepest[most]:.3f} at $p$ = {steepest.name[0]} and $n$ = {steepest.name[1]}. It starts too "
+    "low, and a wrong dimension lifts it towards 5%. With an intercept Guo-Wang-Zhu's size is "
     f"{with_.value:.2f}, so in this design the test reacts to the shift in the mean and not to the "
     "outliers as such. On clean data Guo-Wang-Zhu is the more powerful test, with a mean power of "
     f"{mean['gwz'].value:.2f} against {mean['opg'].value:.2f} for OPG and {mean['dee'].value:.2f} "

@@ -26,14 +26,18 @@ out = "build/lab"
 
 # %%
 import warnings
+from itertools import product
 
+import numpy as np
 import pandas as pd
+from statsmodels.nonparametric.smoothers_lowess import lowess
 
 import rdream
 from rdream.compendium import Notebook
-from rdream.compendium.outputs.figures import panels
+from rdream.compendium.outputs.figures import label, legend, look, panels
 from rdream.compendium.paper import hiv
 from rdream.compendium.paper.printed import STATISTICS, printed
+from rdream.compendium.paper.theory import published_test, steps_of
 from rdream.compendium.paper.trial import load_trial
 
 book = Notebook(out, seed=seed)
@@ -53,10 +57,10 @@ counts = counts.rename_axis("patients").to_frame().assign(printed=[746, 473, 105
 book.show(counts)
 book.verdict(
     "Section 6",
-    "The cohort has the printed sizes.",
+    "The cohort has the printed numbers of patients.",
     (counts["ours"] == counts["printed"]).tolist(),
     f"We count {', '.join(map(str, counts['ours']))} patients.",
-    "The counts are equal.",
+    "The second paragraph of Section 6 gives four counts. Ours must equal them.",
 )
 
 # %% [markdown]
@@ -76,10 +80,14 @@ book.show(hiv.layout(table.assign(both=both), "both"))
 
 # %% [markdown]
 # There is no Monte Carlo noise here, so the same computation should give the same digits. OPG does,
-# to the last printed place. **DEE's p-values are not reproduced.** One possible cause is the
-# treatment of the splits at the most extreme responses, which the paper does not describe.
+# to the last printed place. **DEE's p-values are not reproduced.**
+
 
 # %%
+def case_name(case, copies):
+    return f"{copies} copies" if copies else case
+
+
 table["error"] = (table["pvalue"] - table["published"]).abs()
 errors = table.groupby("method", sort=False)["error"]
 for method, error in errors:
@@ -88,19 +96,92 @@ for method, error in errors:
         f"The {method.upper()} p-values are as printed.",
         [error.max() < 0.001],
         f"The mean of the 12 errors is {error.mean():.4f}, and the largest {error.max():.4f}.",
-        "All twelve differ by less than one unit in the last printed place.",
+        "Table 3 and the text of Section 6 print twelve p-values for each test, with no Monte "
+        "Carlo error. Each must differ from ours by less than one unit in the last printed place.",
     )
 rejected = (table["pvalue"] <= 0.05).groupby(table["method"]).sum()
 book.verdict(
     "Section 6",
     "The linear model is never rejected at 5%.",
-    [rejected["opg"] == 0],
-    f"OPG rejects in {rejected['opg']} of 12 cases. Our DEE, which does not match the paper's and "
-    f"so cannot speak for it, rejects in {rejected['dee']}.",
-    "Every p-value of the test that we reproduce exceeds 0.05.",
+    (rejected == 0).tolist(),
+    f"OPG rejects in {rejected['opg']} of 12 cases, and DEE in {rejected['dee']}."
+    + "".join(
+        f" {label(r.method)} gives {r.pvalue:.3f} for {r.subset}, {case_name(r.case, r.copies)}, "
+        f"where {r.published:.3f} is printed."
+        for r in table.query("pvalue <= 0.05").itertuples()
+    ),
+    "The last three paragraphs of Section 6 say so of both tests, for every data set. A test "
+    "passes if all twelve of its p-values exceed 0.05.",
 )
 
 # %% [markdown]
+# ## Why DEE does not match
+#
+# DEE splits the rows at each response $y_j$, and gives every split the same weight. A split near
+# either end leaves very few rows on one side, so its gap between means is large and noisy, and
+# those few splits dominate the matrix. The p-value therefore hangs on two small details.
+#
+# - **Where do ties go?** The lower side may be the rows with $y < y_j$, those with $y \le y_j$, or
+#   those with $y < y_j$ and row $j$ itself. Counts often tie, and the planted outliers all do.
+# - **How small may a side be?** The lower side may need one row or two, and so may the upper.
+#
+# That makes twelve rules. The paper defines its splits by $y \le y_j$, but says nothing of the
+# splits that leave a side empty or nearly so. Our recipe takes $y < y_j$ and two rows on each side.
+# We run all twelve rules on all twelve data sets.
+
+# %%
+LOWER_SIDES = {
+    "y < y_j": lambda y: y < y[:, None],
+    "y <= y_j": lambda y: y <= y[:, None],
+    "y < y_j, and row j": lambda y: (y < y[:, None]) | np.eye(len(y), dtype=bool),
+}
+
+
+def dee_pvalue(y, X, lower_side, fewest_below, fewest_above):
+    steps = steps_of(y, X, intercept=False)
+    Z = steps.sample.coordinates.whitened
+    gaps = [
+        Z[below].mean(axis=0) - Z[~below].mean(axis=0)
+        for below in LOWER_SIDES[lower_side](y)
+        if fewest_below <= below.sum() <= len(y) - fewest_above
+    ]
+    vectors, values, _ = np.linalg.svd(np.transpose(gaps) @ gaps / len(y))
+    steps.spectra["dee"] = values, vectors
+    return published_test(steps, "dee").pvalue
+
+
+data, rows = dict(hiv.cases(trial)), []
+for key, frame in data.items():
+    y, X = frame[hiv.RESPONSE] - frame[hiv.RESPONSE].mean(), frame[hiv.COVARIATES]
+    y, X = y.to_numpy(), ((X - X.mean()) / X.std()).to_numpy()
+    rows += [
+        (*key, *rule, dee_pvalue(y, X, *rule)) for rule in product(LOWER_SIDES, (1, 2), (1, 2))
+    ]
+KEY, RULE = ["subset", "case", "copies"], ["lower side", "fewest below", "fewest above"]
+dee = table[table["method"] == "dee"].set_index(KEY)
+by_rule = pd.DataFrame(rows, columns=[*KEY, *RULE, "pvalue"]).join(dee["published"], on=KEY)
+ranges = by_rule.groupby(KEY, sort=False)["pvalue"].agg(lowest="min", highest="max")
+ranges = ranges.assign(printed=dee["published"], ours=dee["pvalue"])
+book.save(ranges, "hiv_ties")
+book.show(ranges)
+
+# %%
+widths = ranges["highest"] - ranges["lowest"]
+outside = (ranges["printed"] - ranges["printed"].clip(ranges["lowest"], ranges["highest"])).abs()
+misses = (by_rule["pvalue"] - by_rule["published"]).abs().groupby([by_rule[c] for c in RULE])
+closest = misses.mean().idxmin()
+book.say(
+    f"The rule alone moves a p-value by {widths.min():.2f} to {widths.max():.2f}. The printed one "
+    f"lies inside the range in {(outside == 0).sum()} of the 12 cases, and never more than "
+    f"{outside.max():.3f} outside it. Yet no rule gives the printed values. The closest has a mean "
+    f"error of {misses.mean()[closest]:.3f}, against {errors.mean()['dee']:.3f} for ours, and "
+    f"still misses one by {misses.max()[closest]:.2f}. To adopt it would be to pick a rule by the "
+    "very numbers that it is meant to reproduce. So we keep our recipe, and the grade stays."
+)
+
+# %% [markdown]
+# ## Why we keep a flaw
+#
 # These data also show why we follow the flaw that the [tutorial](01_tutorial.ipynb) warns of. The
 # cell counts are correlated, so mapping the directions back changes the p-values, and they then no
 # longer match.
@@ -118,19 +199,39 @@ book.show(pd.DataFrame(rows, columns=["original data", "printed", "our recipe", 
 
 # %% [markdown]
 # ## What the test sees
+#
+# The planted rows are marked in the lower four panels. Those in the monotherapy group, and most of
+# the replaced ones, lie far above the line. The row that is copied into the combined group lies
+# close to it, so it is hardly an outlier at all.
 
 # %%
-data = dict(hiv.cases(trial))
-figure, axes = panels(3, 2, sharey=True, figsize=(8.4, 10))
+figure, axes = panels(3, 2, figsize=(8.4, 9))
 for column, (subset, (_, copies)) in zip(axes.T, hiv.ADDED.items(), strict=True):
+    original = data[subset, "original", 0]
     shown = (("original", 0), ("replaced", 0), ("copies", copies[-1]))
     for ax, (case, count) in zip(column, shown, strict=True):
-        (result := hiv.analyse(data[subset, case, count], "opg")).plot(ax)
-        ax.set_title(f"{subset}, {f'{count} ' if count else ''}{case}: p = {result.pvalue:.2f}")
+        frame = data[subset, case, count]
+        result, X = hiv.analyse(frame, "opg"), frame[hiv.COVARIATES]
+        along = ((X - X.mean()) / X.std()).to_numpy() @ result.directions[:, 0]
+        residuals = np.asarray(result.residuals)
+        planted = frame[hiv.RESPONSE].ne(original[hiv.RESPONSE]).to_numpy()
+        ax.scatter(along[~planted], residuals[~planted], s=10, color="0.6", label="patient")
+        ax.scatter(
+            along[planted], residuals[planted], color="black", marker="x", label="planted row"
+        )
+        if count:
+            spot = along[-1], residuals[-1]
+            box = {"facecolor": "white", "edgecolor": "0.6", "pad": 2}
+            ax.annotate(f"{count} copies", spot, (9, -3), textcoords="offset points", bbox=box)
+        ax.plot(*lowess(residuals, along, frac=0.5).T, color=look("opg")["color"], label="smooth")
+        ax.axhline(0, color="0.3", linewidth=0.8)
+        ax.set(xlabel="OPG's first direction", ylabel="residual of cd496")
+        ax.set_title(f"{subset}, {case_name(case, count)}: p = {result.pvalue:.2f}")
 book.figure(
-    figure,
+    legend(figure),
     "hiv_diagnostics",
-    "Residuals along OPG's first direction. The p-value is large when the smooth stays near zero.",
+    "Residuals along OPG's first direction, with a robust smooth (lowess). Each panel has its own "
+    "scale and shows every row. The p-value is large when the smooth stays near zero.",
 )
 
 # %% [markdown]
@@ -141,7 +242,8 @@ book.figure(
 # evidence, so the number of copies makes no difference to it.
 #
 # Cell counts have skewed errors whose spread changes, and a robust test can take that for misfit.
-# So we also test the mean itself, with `robust=False`.
+# So we also test the mean itself, with `robust=False`. The verdict "inconclusive" means that the
+# test does not reject the model, but that another fair reading of the data would.
 
 # %%
 second = hiv.pvalues(trial, ["calibrated"], seed)
@@ -157,7 +259,7 @@ for subset in hiv.ADDED:
         book.say(f"Caution for the {subset} data: {caution}")
 
 # %%
-figure, axes = panels(1, 2, sharey=True, figsize=(8.4, 4))
+figure, axes = panels(1, 2, figsize=(8.4, 4))
 for ax, (subset, result) in zip(axes, results.items(), strict=True):
     result.plot(ax).set_title(f"{subset}: p = {result.pvalue:.3g}, {result.verdict}")
 book.figure(figure, "hiv_calibrated", "The original data, where the default test sees most misfit.")
@@ -174,7 +276,8 @@ opinions = [
 book.answer(
     f"The paper's OPG test rejects the linear model in {rejected['opg']} of the 12 cases, with or "
     f"without outliers, and we match its p-values to {errors.max()['opg']:.4f}. DEE's are off by "
-    f"{errors.mean()['dee']:.2f} on average. The default test looks in more places. "
+    f"{errors.mean()['dee']:.2f} on average, and hang on how ties and the smallest splits are "
+    "treated. The default test looks in more places. "
     + " ".join(opinions)
     + " With two groups and two tests each, read a p-value near 0.05 as a hint and no more."
 )

@@ -48,9 +48,10 @@ book = Notebook(out, seed=seed, reps=reps, jobs=jobs, store=store)
 #
 # Kernels that end at the same distance are not equally wide: a flat one has more of its weight far
 # out than a peaked one. So we try each kernel twice, once as it is and once stretched to the
-# quartic kernel's standard deviation. Only the second compares shape alone. All variants see the
-# same data sets and the same directions, and we call a difference negligible if two separate
-# studies of this many replications could not tell it from noise.
+# quartic kernel's standard deviation. Only the second compares shape alone, but the paper does not
+# say which it means, so its claim has to hold for both. All variants see the same data sets and the
+# same directions. We call a difference negligible if two separate studies of this many replications
+# could not tell it from noise.
 
 # %%
 variances = {"quartic": 1 / 7, "epanechnikov": 1 / 5, "triweight": 1 / 9}
@@ -82,19 +83,18 @@ quartic = kernels[kernels["kernel"] == "quartic"]
 pairs = kernels[kernels["kernel"] != "quartic"].merge(quartic, on=keys, suffixes=("", "_quartic"))
 pairs["gap"] = (pairs["rejection_rate"] - pairs["rejection_rate_quartic"]).abs()
 pairs["close"] = pairs["gap"] <= 3 * np.hypot(pairs["mcse"], pairs["mcse_quartic"])
-for width, claim in (
-    ("same spread", "RDREAM is not sensitive to the kernel."),
-    ("same bandwidth", "Can the kernel be changed without adjusting the bandwidth?"),
-):
-    rows = pairs[pairs["width"] == width]
-    book.verdict(
-        "Section 5",
-        claim,
-        rows["close"].tolist(),
-        f"At the {width}, five other kernels move a rate by at most {rows['gap'].max():.3f}.",
-        "Every rate is within three standard errors of the quartic kernel's.",
-        ours=width == "same bandwidth",
-    )
+by_width = pairs.groupby("width", sort=False)
+book.verdict(
+    "Section 5",
+    "RDREAM is not sensitive to the kernel.",
+    by_width["close"].all().tolist(),
+    "Five other kernels move a rate by at most "
+    + ", and ".join(f"{gap:.3f} at the {width}" for width, gap in by_width["gap"].max().items())
+    + ".",
+    "Study 1's paragraph on the kernel (Section 5) says so, and mentions no change of bandwidth. "
+    "Every rate must be within three standard errors of the quartic kernel's, both at the same "
+    "bandwidth and at the same spread.",
+)
 
 # %% [markdown]
 # ## The bandwidth
@@ -172,8 +172,9 @@ spans = [
 ]
 best = strong["rejection_rate"].groupby("method").idxmax()
 book.answer(
-    "The kernel's shape hardly matters, as the paper says: at the same spread, no other kernel "
-    f"moves a rejection rate by more than {gap:.3f}. The bandwidth matters a great deal. Over the "
+    "The kernel's shape hardly matters: at the same spread, no other kernel moves a rejection rate "
+    f"by more than {gap:.3f}. Its width does, so a kernel that is swapped in at the same bandwidth "
+    f"moves one by up to {pairs['gap'].max():.3f}. The bandwidth matters a great deal. Over the "
     f"constants that we tried, the power at $a$ = 0.4 runs: {', '.join(spans)}. In this design OPG "
     f"does best with {best['opg'][1]:g} and DEE with {best['dee'][1]:g}, where the paper "
     "recommends 1.8 and 0.5. The size moves too: a narrow bandwidth can push OPG's well above 5%, "

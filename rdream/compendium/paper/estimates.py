@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 
 @dataclass(frozen=True)
@@ -43,21 +44,38 @@ def rate(rates: pd.DataFrame, **where: Any) -> Estimate:
     return Estimate(rows["rejection_rate"].mean(), math.hypot(*rows["mcse"]) / len(rows))
 
 
-def holds_level(rates: pd.DataFrame, slack: float = 0.01) -> tuple[list[bool], str]:
-    """For each method, whether all sizes are within `slack` and three standard errors of 5%."""
+def near_level(rates: pd.DataFrame) -> tuple[list[bool], str]:
+    """Whether each size is within three standard errors of 5%, and a sentence on them all."""
     error = np.sqrt(0.05 * 0.95 / rates["reps"])
-    close = (rates["rejection_rate"] - 0.05).abs() <= slack + 3 * error
+    close = (rates["rejection_rate"] - 0.05).abs() <= 3 * error
     spans = rates.groupby("method", sort=False)["rejection_rate"].agg(["min", "max"])
     text = ", ".join(f"{m.upper()} {low:.3f} to {high:.3f}" for m, low, high in spans.itertuples())
-    checks = close.groupby(rates["method"]).all().tolist()
-    return checks, f"Sizes: {text}; each ± {error.max():.3f}."
+    return close.tolist(), f"{close.sum()} of {len(rates)} sizes pass: {text}; ± {error.max():.3f}."
 
 
-def keeps_level(rates: pd.DataFrame) -> tuple[list[bool], str, str]:
-    """The checks, the evidence and the rule for a verdict that no size exceeds 5%."""
-    checks = rates["rejection_rate"] <= 0.05 + 3 * np.sqrt(0.05 * 0.95 / rates["reps"])
-    evidence = f"{checks.sum()} of {len(rates)} cells pass. {holds_level(rates)[1]}"
-    return checks.tolist(), evidence, "No size is more than three standard errors above 5%."
+def contrasts(rates: pd.DataFrame, column: str, first: Any, second: Any) -> list[Estimate]:
+    """The rate where `column` is `first`, less the rate where it is `second`, cell by cell.
+
+    `rates` comes from `rdream.simulate`, so the other cells are in the same order in both.
+    """
+    ones, others = (rates[rates[column] == value].itertuples() for value in (first, second))
+    return [
+        Estimate(one.rejection_rate, one.mcse) - Estimate(other.rejection_rate, other.mcse)
+        for one, other in zip(ones, others, strict=True)
+    ]
+
+
+def within_noise(gaps: list[Estimate]) -> list[bool]:
+    """Whether each gap is zero, by 95% limits that allow for their number (Bonferroni)."""
+    return [bool(abs(gap.value) <= ndtri(1 - 0.025 / len(gaps)) * gap.mcse) for gap in gaps]
+
+
+def size_by_dimension(runs: pd.DataFrame, by: list[str]) -> pd.DataFrame:
+    """Split the size by the estimated dimension, for `rdream.replicate`'s runs on a true model."""
+    rejected, one = (runs["pvalue"] <= 0.05).astype(float), runs["dimension"] == 1
+    parts = {"share with q = 1": one, "size if q = 1": rejected.where(one)}
+    parts |= {"size if q > 1": rejected.mask(one), "size": rejected}
+    return runs[by].assign(**parts).groupby(by, sort=False).mean()
 
 
 def summarise(table: pd.DataFrame, by: list[str], value: str) -> pd.DataFrame:

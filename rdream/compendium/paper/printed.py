@@ -9,8 +9,8 @@ from rdream.compendium.outputs.figures import label, typeset
 
 PRINTED_REPS = 2000
 TABLE_RULE = (
-    "Every cell is within Monte Carlo error of the printed one, by 95% limits that allow for "
-    "the number of cells (Bonferroni)."
+    "The table (Section 5) prints rates from 2,000 replications. Each of ours must be within Monte "
+    "Carlo error of the printed one, by 95% limits that allow for the number of cells (Bonferroni)."
 )
 STATISTICS = {"OPG": r"$\tilde S_n^{OPG}$", "DEE": r"$\tilde S_n^{DEE}$", "WQ": "$T_n^{WQ}$"}
 CELL = ["scenario", "error", "p", "n", "a", "method"]
