@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from rdream._methods import one_thread
-from rdream._simulation.replication import DATA_STREAM, Cell, Test, run_chunk, same_results
+from rdream._simulation.replication import DATA_STREAM, Cell, Test, differ, run_chunk
 from rdream._simulation.scenario import SUPPLIED
 
 
@@ -43,14 +43,12 @@ def loose_part(cell: Cell) -> str | None:
 
 
 def is_loose_test(cell: Cell, test: Test) -> bool:
+    """Whether a test, run twice on one data set, answers differently or uses a global generator."""
     if isinstance(test, str):
         return False
     with _undisturbed():
-        (first, one), (second, two) = (
-            (run_chunk(cell, {"": test}, [0])[""], _global_state()) for _ in range(2)
-        )
-    faulty = first["fault"].any() or second["fault"].any()
-    return not faulty and (one != two or not same_results(first, second))
+        first, state = run_chunk(cell, {"": test}, [0])[""], _global_state()
+        return differ(first, run_chunk(cell, {"": test}, [0])[""]) or state != _global_state()
 
 
 def _global_state() -> bytes:
@@ -60,10 +58,9 @@ def _global_state() -> bytes:
 @contextmanager
 def _undisturbed() -> Iterator[None]:
     """A program that seeds the global generators gets the numbers that it would without us."""
-    state = _global_state()
+    numpy_state, python_state = pickle.loads(_global_state())
     try:
         yield
     finally:
-        numpy_state, python_state = pickle.loads(state)
         np.random.set_state(numpy_state)  # noqa: NPY002
         random.setstate(python_state)

@@ -1,17 +1,13 @@
-"""Which code is running: package versions, the user's source files, a function's own steps."""
+"""Which code is running: package versions, and the user's source files."""
 
-import dis
 import functools
 import hashlib
 import importlib.metadata
 import site
 import sys
 import sysconfig
-from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from types import CodeType
-from typing import Any
 
 INSTALLED = (sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
 _first_seen: dict[str, tuple[object, str | None]] = {}  # by module: its spec, its file's digest
@@ -53,22 +49,3 @@ def loaded_sources() -> dict[str, str]:
             if known is None or known[0] is not spec:
                 _first_seen[name] = spec, source_on_disk(name)
     return {name: found for name, (_, found) in list(_first_seen.items()) if found}
-
-
-def own_code(test: Any) -> str:
-    """A digest of a user's function's steps, without comments, docstrings or what it calls."""
-    function = getattr(test, "func", test)
-    code = getattr(function, "__code__", None)
-    if not isinstance(code, CodeType) or code.co_filename.startswith(INSTALLED):
-        return ""
-    return "" if str(function.__module__).startswith("rdream.") else digest(*_steps(code))[:16]
-
-
-def _steps(code: CodeType) -> Iterator[object]:
-    for step in dis.get_instructions(code):
-        if isinstance(step.argval, CodeType):
-            yield from _steps(step.argval)
-        elif isinstance(step.argval, frozenset):
-            yield sorted(map(repr, step.argval))
-        elif step.opname not in ("NOP", "EXTENDED_ARG"):
-            yield step.opname, None if step.opcode in dis.hasjrel else step.argval

@@ -5,7 +5,7 @@ import inspect
 import json
 import numbers
 import zlib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -18,12 +18,17 @@ from rdream._methods import Analysis, one_thread
 from rdream._simulation.scenario import Scenario, ScenarioError, Value
 
 Test = str | Callable[..., Any]
-Records = dict[str, NDArray[Any]]  # an entry a replication: each of FIELDS, "data" and "fault"
+Records = dict[str, NDArray[Any]]  # an entry a replication: each of COLUMNS
 
 FIELDS = {"pvalue": float, "statistic": float, "dimension": int, "converged": bool, "failure": str}
+# Also the replication's number, its data's checksum, and whether the machine was at fault.
+COLUMNS = {**FIELDS, "rep": int, "data": np.uint64, "fault": bool}
 UNDEFINED = f"{NoNeighboursError.__name__}:"
 DATA_STREAM, TEST_STREAM = 0, 1
 MACHINE_FAULTS = MemoryError, OSError, ImportError
+LONGEST_FAILURE = 300  # characters kept of a message, since NumPy pads all to the longest
+# What another processor's rounding can change: one sign flip of 999 may fall on the other side.
+SLACK = {"pvalue": 0.002, "statistic": 1e-3, "dimension": 0, "converged": 0}
 
 
 def identity(seed: int, name: str, parameters: Mapping[str, Value]) -> str:
@@ -35,7 +40,7 @@ def identity(seed: int, name: str, parameters: Mapping[str, Value]) -> str:
     return json.dumps([seed, name, values], sort_keys=True)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Cell:
     """A scenario at one value of every parameter."""
 
@@ -46,6 +51,11 @@ class Cell:
     @cached_property
     def identity(self) -> str:
         return identity(self.seed, self.scenario.name, self.parameters)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of rows and covariates."""
+        return int(self.parameters["n"] or 0), int(self.parameters["p"] or 0)
 
     @cached_property
     def _entropy(self) -> NDArray[np.uint32]:
@@ -103,35 +113,49 @@ def run_chunk(cell: Cell, tests: Mapping[str, Test], reps: Iterable[int]) -> dic
                         extra = {"rng": cell.stream(rep, TEST_STREAM)} if wants_rng[label] else {}
                         row = _read_answer(test(y.copy(), X.copy(), **extra))
                 except Exception as error:
-                    row = (np.nan, np.nan, 0, True, f"{type(error).__name__}: {error}"[:300])
+                    row = (
+                        np.nan,
+                        np.nan,
+                        0,
+                        True,
+                        f"{type(error).__name__}: {error}"[:LONGEST_FAILURE],
+                    )
                     fault = _is_machine_fault(error)
-                rows[label].append((*row, data, fault))
-    kinds = {**FIELDS, "data": np.uint64, "fault": bool}
-    return {
-        label: {
-            name: np.array(column, dtype=kind)
-            for (name, kind), column in zip(kinds.items(), zip(*found, strict=True), strict=True)
-        }
-        for label, found in rows.items()
-    }
+                rows[label].append((*row, rep, data, fault))
+    return {label: _as_records(found) for label, found in rows.items()}
 
 
-def same_results(ours: Records, theirs: Records, exact: bool = True) -> bool:
-    """Without `exact`, up to what another processor's rounding can do."""
-    # One sign flip of 999 may fall on the other side.
-    slack = {"pvalue": 0.0, "statistic": 0.0} if exact else {"pvalue": 0.002, "statistic": 1e-3}
-    return all(
-        np.allclose(ours[name], theirs[name], 0, slack[name], equal_nan=True)
-        if name in slack
-        else np.array_equal(ours[name], theirs[name])
-        for name in ("pvalue", "statistic", "dimension", "converged")
-    )
+def _as_records(rows: list[tuple[Any, ...]]) -> Records:
+    columns = zip(COLUMNS, zip(*rows, strict=True), strict=True)
+    return {name: np.array(column, dtype=COLUMNS[name]) for name, column in columns}
+
+
+def take(records: Records, which: Any) -> Records:
+    """Some of the replications, chosen by a slice, a mask or positions."""
+    return {name: column[which] for name, column in records.items()}
+
+
+def join(chunks: Sequence[Records]) -> Records:
+    """Each replication once, in order. Chunks overlap when two runs have shared a store."""
+    joined = {name: np.concatenate([chunk[name] for chunk in chunks]) for name in COLUMNS}
+    return take(joined, np.unique(joined["rep"], return_index=True)[1])
+
+
+def differ(ours: Records, theirs: Records, exact: bool = True) -> bool:
+    """Whether the results differ on a replication that both hold, and no machine fault spoilt.
+
+    Without `exact`, they must differ by more than another processor's rounding can explain.
+    """
+    _, i, j = np.intersect1d(ours["rep"], theirs["rep"], return_indices=True)
+    agree = [
+        np.isclose(ours[name][i], theirs[name][j], 0, 0 if exact else slack, equal_nan=True)
+        for name, slack in SLACK.items()
+    ]
+    return not np.all(np.all(agree, axis=0) | ours["fault"][i] | theirs["fault"][j])
 
 
 def _is_machine_fault(error: BaseException | None) -> bool:
-    if error is None:
-        return False
-    return isinstance(error, MACHINE_FAULTS) or _is_machine_fault(error.__cause__)
+    return isinstance(error, MACHINE_FAULTS) or bool(error and _is_machine_fault(error.__cause__))
 
 
 def _run_builtin(method: str, analysis: Analysis, cell: Cell, rep: int) -> tuple[Any, ...]:

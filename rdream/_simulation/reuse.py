@@ -1,87 +1,80 @@
 """Decide whether stored results still hold, by checking what the code does now.
 
-Every stored replication's data are drawn again and compared by checksum, and a few
-replications of each test are computed again.
+The test's fingerprint must be the stored one. Every stored replication's data are drawn again
+and compared by checksum, and a few replications of each test are computed again.
 """
 
 import itertools
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
-from rdream._base import Rows
-from rdream._simulation.provenance import digest, own_code
-from rdream._simulation.replication import FIELDS, Cell, Records, Test, run_chunk, same_results
-from rdream._simulation.store import last_used, mark_used, save, saved_chunks
+from rdream._simulation import store
+from rdream._simulation.provenance import digest
+from rdream._simulation.replication import Cell, Records, Test, differ, run_chunk, take
 
-PROBES = 6  # at least, and one in 500; an edit that changes 80% of results escapes once in 15,000
-PREFIX = 24  # characters of a key that name the cell and the method; 8 more name the version
-Chunk = tuple[Sequence[int] | Rows, Records]
-
-
-def join(chunks: Sequence[Chunk], reps: int) -> tuple[Rows, Records]:
-    """The replications below `reps`, in order. Chunks overlap when two runs shared a store."""
-    numbers, first = np.unique(np.concatenate([span for span, _ in chunks]), return_index=True)
-    first = first[numbers < reps]
-    names = (*FIELDS, "data")
-    return numbers[: len(first)], {
-        k: np.concatenate([c[k] for _, c in chunks])[first] for k in names
-    }
+PROBES = 6  # results computed again; an edit that changes 80% of all escapes once in 15,000
+PROBE_EVERY = 500  # a long run gets more of them, for 0.2% of its cost
+PREFIX, SUFFIX = 24, 8  # a key's characters: for the cell and the method, then for the version
 
 
 @dataclass
 class Shelf:
-    """The stored versions of one cell and test, latest first, and where new results go."""
+    """The results of one cell and test that this run has so far, and their place in the store."""
 
-    store: Path
     cell: Cell
     label: str
     test: Test
+    chunks: list[Records] = field(default_factory=list)
+    candidates: list[store.Version] = field(default_factory=list)  # stored, and not yet checked
+    folder: Path | None = None  # where new results are saved, if anywhere
 
-    def __post_init__(self) -> None:
-        self.prefix = digest(self.cell.identity, self.label)[:PREFIX]
-        self.code = own_code(self.test)
-        self.versions: dict[Path, tuple[Rows, Records]] = {}
+    def open(self, root: Path, keys: list[str], code: str, reps: int) -> None:
+        """Find the stored versions with the fingerprint `code`, among all `keys` of the store."""
+        prefix, self.code = digest(self.cell.identity, self.label)[:PREFIX], code
+        taken = [root / key for key in keys if key[:-SUFFIX] == prefix]
+        names = (root / (prefix + digest(code, count)[:SUFFIX]) for count in itertools.count())
+        self.folder = next(name for name in names if name not in taken)
+        stored = sorted(store.load(taken, _set_aside), key=lambda version: -version.used)
+        self.latest = stored[0].folder if stored and stored[0].used else None
+        self.candidates = [version for version in stored if version.header.get("code") == code]
+        for version in self.candidates:
+            # If it has none of the replications wanted, its first few show whether it holds.
+            wanted = np.count_nonzero(version.records["rep"] < reps)
+            version.records = take(version.records, slice(wanted or PROBES))
 
-    def load(self, keys: Sequence[str], reps: int) -> None:
-        """`keys` are those in the store that begin with this shelf's prefix."""
-        self.folders = sorted((self.store / key for key in keys), key=last_used, reverse=True)
-        for folder in self.folders:
-            chunks = [
-                (range(header["start"], header["stop"]), records)
-                for header, records in saved_chunks(folder)
-                if header.get("code") == self.code and header["start"] < reps
-            ]
-            if chunks:
-                self.versions[folder] = join(chunks, reps)
-
-    def choose(self, checksums: NDArray[np.uint64]) -> Iterator[Chunk]:
-        """The version that still holds, if any. `checksums` are today's, by replication."""
-        for folder, (numbers, records) in self.versions.items():
-            if np.array_equal(records["data"], checksums[numbers]) and self._holds(
-                numbers, records
-            ):
-                self.folder = folder
-                if folder != self.folders[0]:
-                    mark_used(folder)
-                yield numbers, records
+    def adopt(self, checksums: Mapping[int, int]) -> None:
+        """Go on from the latest version that still holds, given today's checksums of the data."""
+        for version in self.candidates:
+            stored = version.records
+            today = [checksums[rep] for rep in stored["rep"].tolist()]
+            if stored["data"].tolist() == today and self._gives(stored):
+                self.folder, self.chunks = version.folder, [stored]
+                if version.folder != self.latest:
+                    store.mark_used(version.folder)
                 return
-        names = (self.prefix + digest(self.code, count)[:8] for count in itertools.count())
-        self.folder = next(
-            path for name in names if (path := self.store / name) not in self.folders
-        )
 
-    def _holds(self, numbers: Rows, stored: Records) -> bool:
-        count = max(PROBES, len(numbers) // 500)
-        probes = np.unique(np.linspace(0, len(numbers) - 1, count).astype(int))
+    def save(self, records: Records) -> None:
+        if self.folder and not records["fault"].any():
+            store.save(self.folder, self.cell, self.label, self.code, records)
+
+    def _gives(self, stored: Records) -> bool:
+        """Whether today's test gives the stored results, at evenly spaced replications."""
+        count = len(stored["rep"])
+        spaced = np.linspace(0, count - 1, max(PROBES, count // PROBE_EVERY)).astype(int)
         # A stored failure is tried again too, since its cause may have been mended.
-        probes = np.union1d(probes, np.flatnonzero(stored["failure"] != "")[:1])
-        found = run_chunk(self.cell, {self.label: self.test}, numbers[probes].tolist())[self.label]
-        return same_results(found, {name: column[probes] for name, column in stored.items()})
+        probes = stored["rep"][np.union1d(spaced, np.flatnonzero(stored["failure"] != "")[:1])]
+        found = run_chunk(self.cell, {self.label: self.test}, probes.tolist())[self.label]
+        return not (found["fault"].any() or differ(found, stored))
 
-    def add(self, span: range, records: Records) -> None:
-        if not records["fault"].any():
-            save(self.folder, self.cell, self.label, self.code, span, records)
+
+def _set_aside(path: Path, error: Exception) -> None:
+    """Warn, and rename a damaged chunk so that it can be computed again. Nothing is overwritten."""
+    store.warn_of_lost_results(path, error)
+    if isinstance(error, store.DamagedError):
+        names = (path.with_suffix(".damaged" * count) for count in itertools.count(1))
+        with suppress(OSError):
+            path.rename(next(name for name in names if not name.exists()))

@@ -17,7 +17,8 @@ from rdream._models.null import Linear, Model
 Part = Callable[..., Any]
 Value = bool | int | float | str | None
 
-# What the engine hands to each part that asks for it by name.
+DEFAULT_RATE = 0.1  # the share of rows that the paper contaminates
+# The arguments that each part may have, besides parameters.
 SUPPLIED = {
     "covariates": {"rng"},
     "mean": {"rng", "X"},
@@ -41,23 +42,24 @@ class ScenarioError(ValueError):
 class Scenario:
     """Simulated data ``y = mean(X) + errors``, then contaminated, and the model to test.
 
-    Each part is a function that asks, by argument name, for what it needs: the
-    generator ``rng``, the sizes ``n`` and ``p``, and whatever earlier parts made.
-    Any other argument is a parameter, which `simulate` can set or sweep.
+    Each part is a function, and the names of its arguments decide what it is given: ``rng``
+    is the random generator, ``n`` and ``p`` are the numbers of rows and covariates, and the
+    names below are what earlier parts made. Any other argument is a parameter, which
+    `simulate` can set or sweep.
 
     Parameters
     ----------
     name : str
         Labels the results and, with the seed, picks the random numbers.
     mean : callable
-        Returns ``n`` means. May ask for ``X``.
+        Returns ``n`` means. May take ``X``.
     covariates : callable
         Returns an ``n`` by ``p`` array.
     errors : callable or SciPy distribution
-        Returns ``n`` errors. May ask for ``X`` and ``signal``, the means. A distribution,
+        Returns ``n`` errors. May take ``X`` and ``signal``, the means. A distribution,
         such as ``scipy.stats.t(3)``, is drawn from with ``rng``.
     contamination : callable, optional
-        Returns ``y`` or ``(X, y)``, and may change both in place. May ask for ``X``,
+        Returns ``y`` or ``(X, y)``, and may change both in place. May take ``X``,
         ``y``, ``signal``, ``noise`` (the errors) and ``rows``: the positions of exactly
         ``round(rate * n)`` rows drawn at random, with ``rate`` a parameter (default 0.1).
     model : Linear, SingleIndex or Nonlinear
@@ -117,10 +119,10 @@ class Scenario:
                 why = f"its parts disagree on the default: {defaults}" if defaults else "no default"
                 raise ScenarioError(f"Scenario {self.name!r} needs a value for {name!r} ({why}).")
         for name in ("n", "p"):
-            size = values[name]
-            if isinstance(size, bool | str | None) or size < 1 or size != int(size):
-                raise ScenarioError(f"{name} must be a positive whole number, not {size!r}.")
-            values[name] = int(size)
+            count = values[name]
+            if isinstance(count, bool | str | None) or count < 1 or count % 1:
+                raise ScenarioError(f"{name} must be a positive whole number, not {count!r}.")
+            values[name] = int(count)
         return values
 
     def sampler(self, **given: Any) -> Callable[[np.random.Generator], tuple[Array, Array]]:
@@ -186,15 +188,16 @@ class Scenario:
                 elif isinstance(default, Value | np.generic):
                     declared.setdefault(name, set()).add(_plain(name, default))
         if "rows" in arguments.get("contamination", ()):
-            declared["rate"] = declared.get("rate") or {0.1}
+            declared["rate"] = declared.get("rate") or {DEFAULT_RATE}
         return declared
 
     def _refuse_unknown(self, given: Mapping[str, Any]) -> None:
         declared = self._declared()
         if unknown := [name for name in given if name not in declared]:
+            hint = " A contamination gets a rate by taking the argument rows." * ("rate" in unknown)
             raise ScenarioError(
                 f"Scenario {self.name!r} has no parameter {unknown[0]!r}; "
-                f"its parameters are {', '.join(declared)}."
+                f"its parameters are {', '.join(declared)}.{hint}"
             )
 
     def _blame(self, role: str) -> str:

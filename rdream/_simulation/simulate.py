@@ -4,7 +4,7 @@ import itertools
 import numbers
 import os
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ import pandas as pd
 from rdream._base import Array, whole_number
 from rdream._methods import check_name, check_size
 from rdream._simulation.engine import Study
-from rdream._simulation.replication import FIELDS, UNDEFINED, Cell, Test, run_chunk
+from rdream._simulation.replication import FIELDS, UNDEFINED, Cell, Test, join, run_chunk
 from rdream._simulation.scenario import Scenario
 from rdream._simulation.workers import Workers
 
@@ -83,19 +83,9 @@ def simulate(
     [False, True]
     """
     _check_level(level)
-    pvalues = replicate(
-        scenario,
-        methods=methods,
-        reps=reps,
-        seed=seed,
-        n_jobs=n_jobs,
-        store=store,
-        client=client,
-        chunk_size=chunk_size,
-        progress=progress,
-        **parameters,
-    )
-    return rejection_rates(pvalues, level)
+    what: dict[str, Any] = {"methods": methods, "reps": reps, "seed": seed, **parameters}
+    how = {"n_jobs": n_jobs, "client": client, "chunk_size": chunk_size, "progress": progress}
+    return rejection_rates(replicate(scenario, store=store, **what, **how), level)
 
 
 def replicate(
@@ -125,22 +115,21 @@ def replicate(
     cells = grid_cells(scenario, parameters, seed)
     for cell, test in itertools.product(cells, tests.values()):
         if isinstance(test, str):
-            check_size(test, *(int(cell.parameters[name] or 0) for name in "np"))
+            check_size(test, *cell.shape)
     folder = None if store is None else Path(store).expanduser()
-    size = None if chunk_size is None else whole_number("chunk_size", chunk_size, 1)
-    found = Study(cells, tests, reps, folder, size, progress).run(Workers(n_jobs, client))
+    length = None if chunk_size is None else whole_number("chunk_size", chunk_size, 1)
+    shelves = Study(cells, tests, reps, folder, length, progress).run(Workers(n_jobs, client))
     rows = []
-    for position, label in found:
-        name, values = cells[position].scenario.name, cells[position].parameters
+    for shelf in shelves:
+        name, values = shelf.cell.scenario.name, shelf.cell.parameters
         shown = {key: values[key] for key in ("n", "p", "a", *parameters) if key in values}
-        rows.append({"scenario": name, **shown, "method": label})
-    labels = pd.DataFrame(rows)
-    labels["method"] = labels.pop("method")
+        rows.append({"scenario": name, **shown})
+    labels = pd.DataFrame(rows).assign(method=[shelf.label for shelf in shelves])
     table = labels.loc[labels.index.repeat(reps)].reset_index(drop=True)
-    table["rep"] = np.tile(np.arange(reps), len(labels))
-    for name, kind in FIELDS.items():
-        columns = [records[name] for records in found.values()]
-        table[name] = np.concatenate(columns, dtype=object if kind is str else kind)
+    found = [join(shelf.chunks) for shelf in shelves]
+    for name in ("rep", *FIELDS):
+        columns = [records[name][:reps] for records in found]
+        table[name] = np.concatenate(columns, dtype=object if name == "failure" else None)
     _warn_of_failures(table)
     return table
 
@@ -202,23 +191,15 @@ def replay(
 def grid_cells(
     scenario: Scenario | Sequence[Scenario], parameters: Mapping[str, Any], seed: int
 ) -> list[Cell]:
-    scenarios: list[Any] = list(scenario) if isinstance(scenario, list | tuple) else [scenario]
+    scenarios = _listed(scenario)
     if not scenarios or not all(isinstance(one, Scenario) for one in scenarios):
         raise ValueError(f"Expected a Scenario, such as rdream.scenarios.H11, not {scenario!r}.")
-    axes = {
-        name: list(values)
-        if isinstance(values, Iterable) and not isinstance(values, str)
-        else [values]
-        for name, values in parameters.items()
-    }
+    axes = {name: _listed(values) for name, values in parameters.items()}
     if empty := [name for name, values in axes.items() if not values]:
         raise ValueError(f"The list of values for {empty[0]!r} is empty.")
+    seed = whole_number("seed", seed, 0)
     cells = [
-        Cell(
-            one,
-            one.parameters(**dict(zip(axes, values, strict=True))),
-            whole_number("seed", seed, 0),
-        )
+        Cell(one, one.parameters(**dict(zip(axes, values, strict=True))), seed)
         for one in scenarios
         for values in itertools.product(*axes.values())
     ]
@@ -227,6 +208,11 @@ def grid_cells(
     if len({cell.identity for cell in cells}) < len(cells):
         raise ValueError("A parameter lists the same value twice.")
     return cells
+
+
+def _listed(values: Any) -> list[Any]:
+    """An argument that may be one value or several."""
+    return list(values) if np.iterable(values) and not isinstance(values, str) else [values]
 
 
 def _labelled(methods: Tests) -> dict[str, Test]:

@@ -10,11 +10,13 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import joblib
+from joblib.externals.loky import get_reusable_executor
 
 from rdream._simulation.provenance import loaded_sources, source_on_disk
 
 Result = TypeVar("Result")
 Worker = tuple[str, int]  # a machine and a process
+BATCH = 32  # tasks at a time on a backend that cannot stream, so that results are saved on the way
 
 
 class StaleWorkersError(RuntimeError):
@@ -26,7 +28,9 @@ class Workers:
     n_jobs: int = 1
     client: Any = None
 
+    @functools.cached_property
     def count(self) -> int:
+        """Asked once, since a cluster answers over the network."""
         if self.client is None:
             return int(joblib.effective_n_jobs(self.n_jobs))
         return max(1, int(sum(self.client.nthreads().values())))
@@ -35,7 +39,7 @@ class Workers:
         self, work: Callable[..., Result], tasks: Sequence[tuple[Any, ...]]
     ) -> Generator[tuple[int, Result, Worker | None]]:
         """Each task's position and result as it ends, and who ran it: None for this process."""
-        if not tasks or (self.client is None and self.count() == 1):
+        if not tasks or (self.client is None and self.count == 1):
             yield from ((number, work(*task), None) for number, task in enumerate(tasks))
             return
         jobs = [(number, work, task) for number, task in enumerate(tasks)]
@@ -49,7 +53,9 @@ class Workers:
 
     def fresh(self, attempt: Callable[["Workers"], Result]) -> Result:
         """If local workers prove stale, restart them; if that does not help, do without them."""
-        for restarted in (False, True):
+        for restart in (False, True):
+            if restart:
+                get_reusable_executor(reuse=True).shutdown(kill_workers=True)
             try:
                 return attempt(self)
             except StaleWorkersError as error:
@@ -59,10 +65,6 @@ class Workers:
                         f"The cluster's workers run other code than this process: {cause}. Give "
                         "them the same code, reload it here, and call client.restart()."
                     ) from None
-            if not restarted:
-                from joblib.externals.loky import get_reusable_executor
-
-                get_reusable_executor(reuse=True).shutdown(kill_workers=True)
         warnings.warn(
             f"Even new workers disagree with this process ({cause}), so it does all the work. "
             "Was a module edited and not reloaded, or changed after its import?",
@@ -75,8 +77,8 @@ class Workers:
         try:
             pool = joblib.Parallel(self.n_jobs, return_as="generator_unordered", batch_size=1)
         except ValueError:  # a backend chosen by joblib.parallel_config that cannot stream
-            for start in range(0, len(calls), 32):
-                yield from joblib.Parallel(self.n_jobs)(calls[start : start + 32])
+            for start in range(0, len(calls), BATCH):
+                yield from joblib.Parallel(self.n_jobs)(calls[start : start + BATCH])
             return
         results = pool(calls)
         try:

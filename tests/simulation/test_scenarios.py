@@ -142,3 +142,8 @@ def test_a_scipy_distribution_is_an_error_law(law):
     y = rdream.replay(scenario, rep=0).y
     assert (y == rdream.replay(scenario, rep=0).y).all()
     assert stats.kstest(y, law.cdf).pvalue > 0.001
+
+
+def test_a_rate_for_a_contamination_without_rows_gets_a_hint():
+    with pytest.raises(ScenarioError, match="no parameter 'rate'.*argument rows"):
+        draw(Scenario("whole", contamination=lambda y: -y), rate=0.2)
