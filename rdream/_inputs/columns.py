@@ -30,8 +30,8 @@ def as_pandas(values: Any) -> Any:
         )
     if library in ("pandas", "numpy", "builtins"):
         return values
-    if library == "pyarrow" and hasattr(values, "buffers"):  # an Array, which narwhals lacks
-        return values.to_pandas()
+    if library == "pyarrow" and hasattr(values, "to_pandas"):
+        return values.to_pandas(ignore_metadata=True)
     import narwhals as nw
 
     found = nw.from_native(values, pass_through=True, allow_series=True)
