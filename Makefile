@@ -25,17 +25,19 @@ endif
 
 MODULES := $(sort $(wildcard notebooks/*.py))
 $(if $(filter-out notebooks/%.py,$(MODULES)),$(error A file name in notebooks/ has a space; rename it))
-# A file that another one imports is a helper, and is not run as a notebook.
-IMPORTED := $(shell sed -nE 's/^ *(from|import) +([A-Za-z0-9_]+( *, *[A-Za-z0-9_]+)*).*/\2/p' notebooks/*.py | tr , ' ')
-HELPERS := $(filter $(IMPORTED:%=notebooks/%.py),$(MODULES))
+# A file that another one imports is a helper. It is not run, and only its users depend on it.
+imports = $(shell sed -nE 's/^ *(from|import) +([A-Za-z0-9_]+( *, *[A-Za-z0-9_]+)*).*/\2/p' $1 | tr , ' ')
+helpers = $(wildcard $(foreach name,$(call imports,$1),notebooks/$(name).py notebooks/$(name)/*.py))
+HELPERS := $(sort $(call helpers,$(MODULES)) $(wildcard notebooks/contaminations.py))
 SOURCES := $(filter-out $(HELPERS),$(MODULES))
 NOTEBOOKS := $(SOURCES:notebooks/%.py=%)
-LIBRARY := $(wildcard rdream/*.py rdream/*/*.py rdream/*/*/*.py $(IMPORTED:%=notebooks/%/*.py) data/published/*.csv) $(HELPERS)
+LIBRARY := $(wildcard rdream/*.py rdream/*/*.py rdream/*/*/*.py data/published/*.csv)
 SETTINGS := $(STAMPS)/settings-$(REPS)-$(SEED)
 # Empty when the HIV table is at hand; otherwise it says how to supply it.
 TRIAL := $(STAMPS)/trial
 HIV := $(STAMPS)/09_hiv.done
 REPORT := $(STAMPS)/13_replication_report.done
+stamps = $(patsubst %,$(STAMPS)/%.done,$(filter $1,$(NOTEBOOKS)))
 
 OPTIONS = --out $(OUT) --store $(STORE) \
 	$(if $(REPS),--reps $(REPS)) $(if $(SEED),--seed $(SEED)) $(if $(JOBS),--jobs $(JOBS))
@@ -45,14 +47,17 @@ numbered = $(filter $(addsuffix %,0 1 2 3 4 5 6 7 8 9),$1)
 short = $(if $(call numbered,$1),$(patsubst $(firstword $(subst _, ,$1))_%,%,$1),$1)
 TARGETS := $(foreach notebook,$(NOTEBOOKS),$(call short,$(notebook)))
 
-.PHONY: all quick test lint html lab bench calibration env pins clean help FORCE $(TARGETS) $(NOTEBOOKS)
+.PHONY: all paper quick test lint html lab bench calibration env pins clean help FORCE $(TARGETS) $(NOTEBOOKS)
 .DELETE_ON_ERROR:
 
 all: $(NOTEBOOKS:%=$(STAMPS)/%.done) ## run every notebook that is out of date
 	@cat $(TRIAL) >&2
 
+paper: $(call stamps,01_%) $(REPORT) ## only the tutorial, theory, studies, HIV analysis and report
+	@cat $(TRIAL) >&2
+
 # At so few replications start-up dominates, so two notebooks at a time beat two workers in one.
-quick: $(ENV) ## the same at 50 replications, written to build/quick
+quick: $(ENV) ## every notebook at 50 replications, written to build/quick
 	@$(MAKE) --no-print-directory $(if $(filter -j% j,$(MAKEFLAGS)),,-j2) all REPS=$(or $(REPS),50) \
 		JOBS=$(or $(JOBS),1) OUT=build/quick/figures EXECUTED=build/quick/executed
 
@@ -98,6 +103,7 @@ help: ## list the targets
 	@echo; echo "Settings: REPS=2000 SEED=1 JOBS=2 ACTG175=path/to/ACTG175.txt"
 	@echo "          OUT=figures EXECUTED=notebooks/executed PYTHON=python3"
 	@echo "Any parameter of one notebook: make study1 PARAMS='ns: [50, 500], reps: 200'"
+	@echo "The paper under another contamination: make stress PARAMS='contamination: stuck_value'"
 
 .venv/installed: requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit("Python 3.11 or later is needed; name one with PYTHON=" if sys.version_info < (3, 11) else 0)'
@@ -114,11 +120,15 @@ $(TRIAL): FORCE $(ENV)
 $(STAMPS)/%.done: notebooks/%.py $(LIBRARY) $(SETTINGS) $(ENV)
 	@$(RUN)
 
+# One helper may import another, so a notebook that uses any depends on all.
+$(foreach notebook,$(NOTEBOOKS),$(if $(call helpers,notebooks/$(notebook).py),\
+	$(eval $(STAMPS)/$(notebook).done: $(HELPERS))))
+
 $(HIV): notebooks/09_hiv.py $(LIBRARY) $(SETTINGS) $(TRIAL)
 	@if test -s $(TRIAL); then : > $@; else $(RUN); fi
 
 $(REPORT): notebooks/13_replication_report.py $(LIBRARY) $(SETTINGS) $(TRIAL) \
-		$(patsubst %,$(STAMPS)/%.done,$(filter 02_% 03_% 04_% 05_% 06_% 07_% 08_% 09_% 14_%,$(NOTEBOOKS)))
+		$(call stamps,02_% 03_% 04_% 05_% 06_% 07_% 08_% 09_% 14_%)
 	@$(RUN) $$(test -s $(TRIAL) && echo --no-hiv)
 
 # With PARAMS a notebook runs alone, every time, and leaves no stamp.

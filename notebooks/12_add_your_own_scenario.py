@@ -14,15 +14,21 @@
 #
 # **How do the tests cope with a kind of contamination that the paper never tried?**
 #
-# Ours is a slipped decimal point: some responses are recorded ten times too large. To try your own,
-# copy this file to, say, `notebooks/my_scenario.py`, edit it, and run `make my_scenario`. Its table
-# and figure are named after the file.
+# The example is a slipped decimal point: some responses are recorded ten times too large. There are
+# two ways to make this page your own.
+#
+# - **To add a contamination,** write a function in `notebooks/contaminations.py`, and run
+#   `make add_your_own_scenario`. This page runs every function in that file.
+# - **To change the mean, the errors or the tests,** copy `notebooks/12_add_your_own_scenario.py` to
+#   a new name, such as `notebooks/my_scenario.py`. Edit the copy, and run `make my_scenario`. Its
+#   table and figures appear in `figures/` under that name.
 
 # %% tags=["parameters"]
 n = 100
 p = 4
 rates = [0, 0.05, 0.15]
 amplitudes = [0, 0.15, 0.3, 0.45]
+parameters = {}
 reps = 200
 seed = 1
 jobs = -1
@@ -30,38 +36,96 @@ out = "build/lab"
 store = "build/store"
 
 # %%
+import inspect
+
+import contaminations
+import pandas as pd
 import statsmodels.api as sm
 from scipy import stats
 from statsmodels.stats.diagnostic import linear_reset
 
 import rdream
 from rdream.compendium import Notebook, plot_rates
+from rdream.compendium.catalogue import contaminations_in, own_name
+from rdream.compendium.outputs.figures import label, literal
+from rdream.compendium.outputs.tables import escape_markdown
 
 book = Notebook(out, seed=seed, reps=reps, jobs=jobs, store=store)
 
 # %% [markdown]
-# ## One small function
+# ## Write a contamination
 #
-# A scenario has five parts: covariates, mean, errors, contamination and null model. Each has a
-# default, so write only the one that you need. A part asks for things by naming them. Here `rows`
-# is a random share `rate` of the rows, and `factor` becomes a parameter that you can sweep. The
-# default mean is $u + a u^2$.
+# A contamination is a function that receives a clean data set and spoils it. Here is the file that
+# holds them.
 
+# %% tags=["hide-input"]
+book.say(f"````python\n{inspect.getsource(contaminations)}````")
+
+# %% [markdown]
+# The simulation reads the names of the function's arguments to decide what to pass. So
+# `slipped_decimal` receives the responses as `y`, and the positions of the rows to spoil as `rows`.
+# The name `factor` means nothing to the simulation, so it becomes a parameter that you can vary.
+#
+# A *scenario* is a recipe for simulated data. It has five parts: covariates, mean, errors,
+# contamination and the model to test. We give only the contamination, and keep the other defaults:
+#
+# $$y = u + a u^2 + \varepsilon, \qquad u = (x_1 + \dots + x_p)/\sqrt{p},$$
+#
+# with standard normal covariates and errors. The model to test is linear, so it is true at $a = 0$.
 
 # %%
-def slipped_decimal(y, rows, factor=10):
-    y[rows] *= factor
-    return y
+scenarios = [
+    rdream.Scenario(name, contamination=function)
+    for name, function in contaminations_in(contaminations).items()
+]
+if not scenarios:
+    raise ValueError("notebooks/contaminations.py has no function that takes y.")
+
+# %% [markdown]
+# ## Choose the values to try
+#
+# A list of values for a parameter is a *sweep*: every combination of the listed values is run. We
+# sweep the share `rate` of spoiled rows and the amplitude `a` of the misfit. To sweep `factor` too,
+# add `"factor": [10, 100]` to the grid below, or run this:
+#
+# ```sh
+# make add_your_own_scenario PARAMS='parameters: {factor: [10, 100]}'
+# ```
+
+# %%
+grid = {"n": n, "p": p, "rate": rates, "a": amplitudes}
+grid |= {own_name(name): values for name, values in parameters.items()}
+
+# %% [markdown]
+# Each scenario takes the entries of the grid that it has a use for.
 
 
-slipped = rdream.Scenario("slipped decimal", contamination=slipped_decimal)
-slipped.parameters(n=n, p=p)
+# %% tags=["hide-input"]
+def arguments_of(scenario):
+    """The names that a contamination asks for. Asking for `rows` brings `rate` with it."""
+    names = set(inspect.signature(scenario.contamination).parameters)
+    return names | {"rate"} if "rows" in names else names
+
+
+def grid_of(scenario):
+    """A name that no contamination has stays in, so that `simulate` refuses it."""
+    own = arguments_of(scenario)
+    if "rate" not in own:
+        book.hint(
+            f"`{scenario.name}` has no `rows` argument, so it runs as written, whatever the "
+            "`rate`. To spoil a share of the rows, add `rows` and change only `y[rows]`."
+        )
+    unused = {"rate"}.union(*map(arguments_of, scenarios)) - own - {"n", "p", "a"}
+    return {name: values for name, values in grid.items() if name not in unused}
+
+
+grids = {scenario.name: grid_of(scenario) for scenario in scenarios}
 
 # %% [markdown]
 # ## Run it, beside a test of your own
 #
-# Any function of `(y, X)` that returns a p-value can join in, and sees the same data sets. Give a
-# list for any parameter to sweep it.
+# Any function of `(y, X)` that returns a p-value can join in, and sees the same data sets. We add
+# Ramsey's RESET to our default test (`"calibrated"`) and the paper's two.
 
 
 # %%
@@ -70,37 +134,75 @@ def reset(y, X):
 
 
 methods = ["calibrated", "opg", "dee", reset]
-grid = {"n": n, "p": p, "rate": rates, "a": amplitudes}
-table = rdream.simulate(slipped, methods=methods, **grid, **book.settings)
+found = {
+    scenario.name: rdream.simulate(
+        scenario, methods=methods, **grids[scenario.name], **book.settings
+    )
+    for scenario in scenarios
+}
 
-layout = table.pivot_table("rejection_rate", ["rate", "a"], "method", sort=False)
+# %% [markdown]
+# Each entry of the table is the share of data sets in which a test rejects at the 5% level. Where
+# $a = 0$ this is the test's *size*, which should be near 0.05. Elsewhere it is the test's *power*.
+
+
+# %% tags=["hide-input"]
+def labelled(rates):
+    """With the values of whatever else was swept written into the scenario's name."""
+    names = rates["scenario"]
+    for name in rates.loc[:, :"method"].columns.drop(["scenario", "method"]):
+        if name not in ("rate", "a") and rates[name].nunique(dropna=False) > 1:
+            names = names + f", {name} = " + rates[name].astype(object).fillna("None").map(str)
+    shares = rates["rate"].map("{:g}".format) if "rate" in rates else "as written"
+    return rates.assign(scenario=names, rate=shares)
+
+
+table = pd.concat(found.values(), ignore_index=True)
+results = list(table.loc[:, "method":"nonconverged"])
+table = table[[*table.columns.drop(results), *results]]
+named = {name: labelled(rates) for name, rates in found.items()}
+layout = pd.concat(named).pivot_table(
+    "rejection_rate", ["scenario", "rate", "a"], "method", sort=False
+)
+layout = layout.rename(index="{:g}".format, level="a")
 book.save(table, book.name, layout)
 book.show(layout)
 
 # %%
-caption = "Rejection rates for each contaminated share. At $a = 0$ the model is true."
-book.figure(plot_rates(table, "a", col="rate"), book.name, caption)
+for number, (name, cells) in enumerate(named.items()):
+    swept = cells["scenario"].nunique() > 1
+    cells = cells.assign(scenario=cells["scenario"].str.removeprefix(f"{name}, "))
+    figure = plot_rates(cells, "a", row="scenario" if swept else None, col="rate")
+    figure.suptitle(literal(name))
+    caption = "Rejection rates for each share of spoiled rows. At $a = 0$ the model is true."
+    book.figure(figure, f"{book.name}_{name}" if number else book.name, caption)
 
 # %% [markdown]
 # ## Look closer
 #
-# `replicate` returns every p-value. They are in [the store](../../docs/store.md) already, so
-# another level costs little. An edit that changes the data would start afresh, and raising `reps`
-# would compute only the new replications. Always draw random numbers from an `rng` argument, so
-# that a run can be repeated.
+# `replicate` returns every p-value, so we can ask about another level, here 1%. We take the last
+# contamination in the file. This costs little, because the p-values were saved in
+# [the store](../../docs/store.md). Saved results are used only while your function still makes the
+# same data, so an edit takes effect at once.
 
 # %%
-pvalues = rdream.replicate(slipped, methods=methods, **grid, **book.settings)
+last = scenarios[-1]
+pvalues = rdream.replicate(last, methods=methods, **grids[last.name], **book.settings)
 strict = rdream.rejection_rates(pvalues, level=0.01)
-book.show(strict[(strict["a"] == min(amplitudes)) & (strict["rate"] == max(rates))])
+book.show(strict[strict["a"] == strict["a"].min()])
 
 # %% [markdown]
-# Any replication can be replayed alone, with its data. Here is the first one of the last cell.
+# Any one data set can be rebuilt and examined. Here is the first that was drawn with the last value
+# of every parameter.
 
 # %%
-cell = {"n": n, "p": p, "rate": rates[-1], "a": amplitudes[-1]}
-one = rdream.replay(slipped, rep=0, seed=seed, **cell)
-book.figure(rdream.lack_of_fit(one.y, one.X, rng=seed).plot().figure, caption="One replication.")
+cell = {
+    name: list(values)[-1] if pd.api.types.is_list_like(values) else values
+    for name, values in grids[last.name].items()
+}
+one = rdream.replay(last, rep=0, seed=seed, **cell)
+caption = escape_markdown(", ".join([last.name, *(f"{k} = {v}" for k, v in cell.items())]))
+book.figure(rdream.lack_of_fit(one.y, one.X, rng=seed).plot().figure, caption=f"{caption}.")
 
 # %% [markdown]
 # ## Swap other parts
@@ -109,14 +211,15 @@ book.figure(rdream.lack_of_fit(one.y, one.X, rng=seed).plot().figure, caption="O
 # made of the same parts. Any SciPy distribution serves as an error law.
 
 # %%
-harder = slipped.replace(name="slipped decimal, t errors", errors=stats.t(2))
+harder = last.replace(name=f"{last.name}, t errors", errors=stats.t(2))
 book.show(rdream.simulate(harder, methods="dee", **cell, **book.settings))
 
 # %% [markdown]
 # ## What power do I have on my design?
 #
-# Draw the covariates from your own table, and write the mean that you fear in its units. Here the
-# table is Engel's incomes, and the fear is a ceiling on spending above an income of 1,500 francs.
+# To learn whether a test would notice a certain misfit in your own data, draw the covariates from
+# your table, and write that misfit into the mean. Here the table is Engel's household incomes. At
+# $a = 1$, spending stops rising at an income of 1,500 francs.
 
 
 # %%
@@ -136,15 +239,36 @@ book.show(rdream.simulate(mine, n=100, a=[0, 1], **book.settings))
 # %% [markdown]
 # ## Answer
 
+
 # %%
-dirty = table[table["rate"] == max(rates)].set_index(["method", "a"])
-low, high = min(amplitudes), max(amplitudes)
-ranked = dirty["rejection_rate"].unstack()
-sound = ranked[ranked[low] <= 0.05 + 3 * (0.05 * 0.95 / reps) ** 0.5][high]
-book.say(
-    f"With {max(rates):.0%} of the rows contaminated, {len(sound)} of the {len(ranked)} tests "
-    f"hold their level within three standard errors. Their power at $a$ = {high} is: "
-    + ", ".join(f"{power:.2f} for `{method}`" for method, power in sound.items())
-    + ". To map your contamination over a wider range, add it to the list in "
-    "[Where each test breaks](16_breakdown.ipynb)."
-)
+def summary(name, cells):
+    """Which tests keep their level at the largest share, and how much power they have there."""
+    share, spoiled = cells["rate"].iloc[0], ""
+    if share != "as written":
+        share = max(cells["rate"], key=float)
+        spoiled = f", in {100 * float(share):g}% of the rows"
+    by_a = cells[cells["rate"] == share].pivot(index="method", columns="a", values="rejection_rate")
+    by_a, largest = by_a.rename(index=label), by_a.columns.max()
+    text = f"Under {name}{spoiled}, "
+    if 0 in by_a:
+        lost = by_a[0] > 0.05 + 3 * (0.05 * 0.95 / reps) ** 0.5
+        text += f"{sum(~lost)} of the {len(by_a)} tests keep their level."
+        text += "".join(f" The size of {m} is {size:.2f}." for m, size in by_a[0][lost].items())
+        by_a = by_a[~lost]
+    else:
+        text += "the sizes are unknown, because a = 0 was not run."
+    if largest != 0 and len(by_a):
+        powers = ", ".join(f"{m} {power:.2f}" for m, power in by_a[largest].items())
+        text += f" Power at a = {largest:g}: {powers}."
+    return escape_markdown(text)
+
+
+cases = pd.concat(named).groupby("scenario", sort=False)
+book.say("\n\n".join(summary(name, cells) for name, cells in cases))
+
+# %% [markdown]
+# A test *keeps its level* if its size is at most three standard errors above 5%. Power is given
+# only for those, since a test that rejects true models proves nothing by rejecting a false one.
+#
+# Two more notebooks read the same file. [The paper under your contamination](17_stress.ipynb)
+# reruns the paper's tables, and [Where each test breaks](16_breakdown.ipynb) spoils ever more rows.

@@ -13,7 +13,7 @@ from hypothesis import settings
 from rdream.compendium import project_root
 from rdream.compendium.paper import trial
 
-SHIPPED = 16  # the notebooks' highest number
+SHIPPED = 17  # the notebooks' highest number
 
 matplotlib.use("Agg")
 settings.register_profile("quick", derandomize=True, max_examples=15, deadline=None, database=None)
@@ -53,7 +53,8 @@ def project(root, tmp_path):
     for folder in ("notebooks", "data/published"):
         shutil.copytree(root / folder, copy / folder, ignore=shutil.ignore_patterns("executed"))
     for name in os.listdir(copy / "notebooks"):
-        if not (name[:2].isdigit() and int(name[:2]) <= SHIPPED and name.endswith(".py")):
+        shipped = name[:2].isdigit() and int(name[:2]) <= SHIPPED and name.endswith(".py")
+        if not shipped and name != "contaminations.py":
             path = copy / "notebooks" / name  # a user's own notebook, or Jupyter's leavings
             shutil.rmtree(path) if path.is_dir() else path.unlink()
     shutil.copy(root / "Makefile", copy)

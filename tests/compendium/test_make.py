@@ -1,11 +1,19 @@
 """The Makefile and the notebooks, run in a copy of the project whose path has a space."""
 
 import os
+import re
 import shutil
+import sys
 
+import jupytext
+import matplotlib
 import nbformat
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
+
+import rdream
+from rdream.compendium import Notebook
 
 TINY = """# %% tags=["parameters"]
 reps = 1
@@ -20,6 +28,25 @@ from rdream.compendium.outputs.notebook import Notebook
 Notebook(out).save(pd.DataFrame({"reps" + title: [reps * size for size in sizes]}), "tiny")
 assert reps != 13, "an unlucky number"
 """
+CONTAMINATIONS = """
+def slipped_decimal(y, rows, factor=10):
+    y[rows] *= factor
+    return y
+
+def spike(rng, y, rows, p=0.5, side="up"):
+    y[rows] += (8 if side == "up" else -8) * (rng.random(len(rows)) < p)
+    return y
+
+def rounded(X, y):
+    return X.round(1), y
+"""
+
+
+@pytest.fixture
+def contaminations(project):
+    path = project / "notebooks" / "contaminations.py"
+    path.write_text(CONTAMINATIONS)
+    return path
 
 
 @pytest.fixture
@@ -29,9 +56,9 @@ def tiny(project):
     return path
 
 
-def test_every_notebook_runs_without_the_trial_table(project, make, tiny):
+def test_every_notebook_runs_without_the_trial_table(project, make, tiny, contaminations):
     log = make("-j2", "quick", "REPS=4")
-    assert log.count("Finished") == 16
+    assert log.count("Finished") == 17
     assert "The HIV results were NOT rerun" in log.splitlines()[-3]
     assert not (project / "figures").exists()
     figures = project / "build" / "quick" / "figures"
@@ -50,7 +77,76 @@ def test_every_notebook_runs_without_the_trial_table(project, make, tiny):
     for path in (project / "build" / "quick" / "executed").iterdir():
         outputs = [o for cell in nbformat.read(path, 4).cells for o in cell.get("outputs", [])]
         assert not [o for o in outputs if o.output_type == "stream"], path.name
+    assert log.count("Hint: `rounded` has no `rows`") == 2
+    for name in ("12_add_your_own_scenario", "breakdown"):
+        assert {"spike", "rounded"} < set(pd.read_csv(figures / f"{name}.csv")["scenario"])
     assert "Running" not in make("quick", "REPS=4")
+
+    contaminations.touch()
+    assert planned(make("--dry-run", "quick", "REPS=4")) == ["12", "16", "17"]
+
+
+def planned(plan):
+    return re.findall(r"runner notebooks/(\d+)", plan)
+
+
+def test_make_paper_runs_the_report_last_and_none_of_our_chapters(make):
+    *before, last = planned(make("--dry-run", "paper"))
+    assert sorted(before) == [f"0{k}" for k in range(1, 10)] + ["14"]
+    assert last == "13"
+
+
+@pytest.fixture
+def run_cells(project, contaminations, monkeypatch):
+    """Runs a notebook in this process and without rendering, which is far quicker than make."""
+    monkeypatch.syspath_prepend(contaminations.parent)
+    monkeypatch.setattr(Figure, "savefig", lambda self, file, **_: file.write(b"\x89PNG\r\n\x1a\n"))
+
+    def run(name, **parameters):
+        said, variables = [], {"__name__": "__main__"}
+        monkeypatch.setenv("RDREAM_NOTEBOOK", name)
+        monkeypatch.setattr(Notebook, "say", lambda self, text: said.append(text))
+        parameters |= {"jobs": 1, "out": project / "out", "store": project / "store"}
+        with matplotlib.rc_context():
+            for cell in jupytext.read(project / "notebooks" / f"{name}.py").cells:
+                if cell.cell_type == "code":
+                    exec(cell.source, variables)
+                if "parameters" in cell.metadata.get("tags", ()):
+                    variables |= parameters
+        return said[-1]
+
+    yield run
+    sys.modules.pop("contaminations")
+
+
+def test_stress_sweeps_two_parameters_beside_the_papers_rows(project, run_cells):
+    short = {"amplitudes": [0, 1], "shares": [0.1], "reps": 2}
+    sweep = {"p": [0.2, 1], "side": ["down"]}
+    run_cells("17_stress", contamination="spike", parameters=sweep, **short)
+    figures = project / "out"
+    table = pd.read_csv(figures / "stress.csv")
+    cells = 24 * 2 + 16 * 3 + 4 * 4  # times the tests, in Table 1, Table 2 and Figure 3
+    assert table["contamination"].value_counts().to_dict() == {"paper": cells, "spike": 2 * cells}
+    assert set(table["p"]) == {2, 4, 8, 12}
+    grid = {"p": [4, 2], "n": [100, 200], "a": [0, 1], "methods": ["opg", "dee", "wq"]}
+    direct = rdream.simulate(rdream.scenarios.H21, reps=2, seed=1, **grid)
+    papers = table.query("contamination == 'paper' and scenario == 'H21'")[list(direct)]
+    pd.testing.assert_frame_equal(papers.reset_index(drop=True), direct, check_dtype=False)
+    for name in ("stress", "stress_table1", "stress_table2", "stress_figure3"):
+        text = (figures / f"{name}.md").read_text()
+        assert "p = 0.2, side = down" in text and "p = 1, side = down" in text
+    with pytest.raises(ValueError, match="no contamination 'spoke'.*gross_values.*spike"):
+        run_cells("17_stress", contamination="spoke")
+
+
+def test_the_scenario_notebook_keeps_a_sweep_apart(project, run_cells):
+    short = {"rates": [0.1], "amplitudes": [0, 1], "reps": 3}
+    answer = run_cells("12_add_your_own_scenario", parameters={"factor": [1, 100]}, **short)
+    made = project / "out" / "12_add_your_own_scenario.csv"
+    rates = pd.read_csv(made).query("factor == 100 and a == 1")["rejection_rate"]
+    row = " | ".join(["factor = 100", "0.1", "1", *map("{:.3f}".format, rates)])
+    assert row in made.with_suffix(".md").read_text()
+    assert re.findall(r"factor = (\d+)", answer) == ["1", "100"]
 
 
 def test_hiv_target(project, make, trial_file):

@@ -7,6 +7,7 @@ from itertools import groupby
 Rows = list[list[str]]
 
 LINE = 90  # characters across a page at \footnotesize; a wider table has its cells wrapped
+OPENING = r"{\footnotesize\setlength{\tabcolsep}{4pt}\renewcommand{\arraystretch}{1.25}%"
 MATH = dict(
     zip(
         "±−×÷·≤≥≠≈∼≡∝∞→←↔√∑∏∫∂∈′ℓ∆",
@@ -43,14 +44,7 @@ def tabular(heads: Rows, body: Rows, labels: int, symbols: Mapping[str, str]) ->
     widths = [max(map(len, column)) + 2 for column in zip(heads[-1], *body, strict=True)]
     wide = sum(widths) > LINE
     lines = _wrapped(heads, body, widths, typeset) if wide else _ruled(heads, body, labels, typeset)
-    return "\n".join(
-        [
-            r"{\footnotesize\setlength{\tabcolsep}{4pt}\renewcommand{\arraystretch}{1.25}%",
-            *lines,
-            "}",
-            "",
-        ]
-    )
+    return "\n".join([OPENING, *lines, "}", ""])
 
 
 def escape(text: str) -> str:

@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -55,12 +56,7 @@ class Notebook:
         use_theme()
         root, opened = project_root(), Path(os.environ.get("JPY_SESSION_NAME", "notebook"))
         self.name = os.environ.get("RDREAM_NOTEBOOK", opened.stem)
-        self.settings: dict[str, Any] = {
-            "seed": seed,
-            "reps": reps,
-            "n_jobs": jobs,
-            "store": root / store,
-        }
+        self.settings: dict[str, Any] = dict(seed=seed, reps=reps, n_jobs=jobs, store=root / store)
         self._sources = root / out, root / "figures"
         self._folder = Path(os.environ.get("RDREAM_STAGE", root / out))
         self._verdicts: dict[tuple[str, str], tuple[dict[str, str], dict[str, str]]] = {}
@@ -70,6 +66,11 @@ class Notebook:
     def say(self, text: str) -> None:
         """Show Markdown that was composed from results."""
         display(Markdown(text))
+
+    def hint(self, text: str) -> None:
+        """Show advice in the notebook, and in the terminal of a reader who runs make."""
+        self.say(f"**Hint:** {text}")
+        print(f"Hint: {text}", file=sys.__stderr__, flush=True)
 
     def show(self, table: pd.DataFrame) -> None:
         """Show a whole table."""

@@ -1,0 +1,52 @@
+"""Find the contaminations in a module, such as notebooks/contaminations.py or `rdream.parts`."""
+
+import importlib
+import inspect
+import sys
+from types import ModuleType
+
+from rdream import parts
+from rdream._simulation.scenario import RESERVED, SUPPLIED, Part
+
+# The names that the notebooks' designs, or `simulate` itself, give another meaning.
+TAKEN = {"n", "p", "a", "error", *RESERVED} - SUPPLIED["contamination"]
+
+
+def contaminations_in(module: ModuleType) -> dict[str, Part]:
+    """The module's public functions that ask for ``y``, ``rows``, ``signal`` or ``noise``.
+
+    They may be written there, or made there by `functools.partial` or `parts.replacement`.
+    A reader's module is imported anew, so that an edit reaches a notebook that is already open.
+    """
+    if module is not parts:
+        sys.modules.pop(module.__name__, None)
+        module = importlib.import_module(module.__name__)
+    homes = module.__name__, parts.__name__, "functools"
+    return {
+        name: _with_own_names(name, value)
+        for name, value in vars(module).items()
+        if name[0] != "_" and callable(value) and getattr(value, "__module__", None) in homes
+        if {"y", "rows", "signal", "noise"} & inspect.signature(value).parameters.keys()
+    }
+
+
+def own_name(name: str) -> str:
+    """What the results call a contamination's parameter: ``p`` is ``own_p``, as p is taken."""
+    return f"own_{name}" if name in TAKEN else name
+
+
+def _with_own_names(name: str, function: Part) -> Part:
+    """The function with its parameters under their `own_name`.
+
+    An argument with a default is a parameter. So ``p=0.3`` keeps the reader's meaning, while a
+    bare ``p`` still asks for the number of covariates.
+    """
+    old = inspect.signature(function).parameters.values()
+    new = [one if one.default is one.empty else one.replace(name=own_name(one.name)) for one in old]
+    original = {renamed.name: one.name for renamed, one in zip(new, old, strict=True)}
+
+    def part(**given: object) -> object:
+        return function(**{original[key]: value for key, value in given.items()})
+
+    part.__name__, part.__signature__ = name, inspect.Signature(new)  # type: ignore[attr-defined]
+    return part
