@@ -171,19 +171,26 @@ book.figure(
 
 
 # %%
-def draw_moments(table):
+def draw_moments(table, bias):
     figure, axes = panels(1, 4)
     for ax, (name, limit) in zip(axes, (LIMITS | {"distance": 0}).items(), strict=True):
         draw_methods(ax, table, "n", name, f"{name}_mcse")
         ax.axhline(limit, color="black", linewidth=0.8, label="limit")
         ax.set(xscale="log", title=name.replace("distance", "Kolmogorov distance"))
-    return figure
+    grid = table["n"].unique()
+    axes[0].plot(grid, [bias(n) for n in grid], "k_", markersize=12, label="predicted bias")
+    return legend(figure)
+
+
+def narrow_bias(n):
+    return theory.fitting_bias(n) * np.sqrt(narrow_bandwidth(n) / theory.opg_bandwidth(n))
 
 
 book.figure(
-    legend(draw_moments(arrival)),
+    draw_moments(arrival, narrow_bias),
     "null_normality_moments",
-    "The same statistics in four numbers. Bands are two standard errors.",
+    "The same statistics in four numbers. Bands are two standard errors. The short black bars are "
+    "the mean that we predict below, under the name of the bias of fitting.",
 )
 
 # %%
@@ -201,7 +208,8 @@ book.verdict(
         f"{name}, {', '.join(f'{moment:.2f}' for moment in found.values())}"
         for name, found in reached.items()
     )
-    + ".",
+    + f". The bias that we predict is still {narrow_bias(max(opg_ns)):.2f} at OPG's largest n, and "
+    f"{narrow_bias(max(limit_ns)):.2f} at DEE's.",
     "Theorem 1 (Section 3.1) holds for either estimator and any bandwidth that meets (C3). So for "
     "each test at its largest n, the mean, variance and skewness must be within three standard "
     "errors of 0, 1 and 0.",
@@ -288,10 +296,8 @@ book.figure(
 # %%
 moments = describe(draws)
 book.save(moments, "null_moments")
-figure, biases = draw_moments(moments), [theory.fitting_bias(n) for n in ns]
-figure.axes[0].plot(ns, biases, "k_", markersize=12, label="predicted bias")
 book.figure(
-    legend(figure),
+    draw_moments(moments, theory.fitting_bias),
     "null_moments",
     "The statistic at the paper's bandwidths. Bands are two standard errors. The short black bars "
     "are the formula above.",

@@ -172,9 +172,9 @@ def statistics(y, X):
         yield {"departure": name, "S": value / np.sqrt(variance)}
 
 
-def predicted(a, n=None, drift=corrected):
-    """The power by the limiting law; given n, with the two slow terms."""
-    mean, variance = a**2 * drift / np.sqrt(theory.NULL_VARIANCE), 1
+def predicted(a, n=None, drift=None):
+    """The power by the limiting law, with our drift by default; given n, with the slow terms."""
+    mean, variance = a**2 * (drift or corrected) / np.sqrt(theory.NULL_VARIANCE), 1
     if n:
         first, second = (expectation(lambda u, j=j: (bend(u) * density(u)) ** j) for j in (1, 2))
         added = expectation(density) ** 2 * (second - first**2) / 3

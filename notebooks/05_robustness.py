@@ -336,21 +336,17 @@ book.figure(
 # A bounded statistic along a wrong direction sees nothing.
 #
 # We measure the power against $y = u + a u^2 + \varepsilon$, with $a = 0.3$, as the shift grows.
-# The package's default test is there for comparison, on a twentieth of the replications.
 
 # %%
 shifted = rdream.Scenario("shifted", contamination=rdream.parts.additive_shift)
 cells = {"n": n, "p": p, "a": a, "rate": rate, "shift": shifts}
 published = rdream.simulate(shifted, methods=["opg", "dee"], **cells, **book.settings)
-fewer = book.settings | {"reps": max(reps // 20, min(reps, 5))}
-ours = rdream.simulate(shifted, methods="calibrated", **cells, **fewer)
 alignment = summarise(draws[draws["method"] != "gwz"], ["method", "shift"], "alignment")
 
 # %%
 figure, (left, right) = panels(1, 2, sharey=True)
 draw_methods(left, alignment, "shift", "alignment")
-for rates in (published, ours):
-    draw_methods(right, rates, "shift", "rejection_rate")
+draw_methods(right, published, "shift", "rejection_rate")
 right.axhline(0.05, color="0.4", linewidth=0.8, label="5% level")
 left.set(xscale="log", ylim=(0, 1.03), title="correlation with the true index")
 right.set(xscale="log", title="power")

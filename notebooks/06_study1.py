@@ -89,7 +89,8 @@ book.verdict(
     f"{SOURCE} says so of every case. Each size must be within three standard errors of 5%.",
 )
 misses = (sizes["rejection_rate"] - 0.05).abs().groupby([sizes["method"], sizes["n"]]).mean()
-ends = {m.upper(): (misses[m, min(ns)], misses[m, max(ns)]) for m in ("opg", "dee") if len(sizes)}
+misses = misses.round(9)  # so that equal distances tie
+ends = {m.upper(): (misses[m, min(ns)], misses[m, max(ns)]) for m in ("opg", "dee")}
 book.verdict(
     "Study 1",
     "The size comes closer to 5% as n grows.",

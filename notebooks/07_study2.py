@@ -94,9 +94,8 @@ book.verdict(
 #
 # - When OPG finds the true dimension, $\hat q = 1$, the [bias of fitting](02_null_normality.ipynb)
 #   keeps the statistic away from the upper tail, and the test rejects too seldom.
-# - When it wrongly picks $\hat q > 1$, the test rejects too often. The statistic is then scaled by
-#   $h^{1/2}$ where $h^{\hat q/2}$ is due, which inflates it, and its directions were fitted to
-#   noise.
+# - When it wrongly picks $\hat q > 1$, the test rejects too often. One reason is that the statistic
+#   is then scaled by $h^{1/2}$ where $h^{\hat q/2}$ is due, which inflates it.
 #
 # With two covariates the ridge ratio can only say $\hat q = 1$, so the first error stands alone. To
 # see this, we split the samples from a true model by their $\hat q$, here and in Study 1.
@@ -219,5 +218,7 @@ book.answer(
     f"wider bandwidth raises Wang-Qu's to {wider:.2f}, so its collapse is largely the bandwidth's "
     "doing. The extra dimensions still have a cost, which shows best against a weaker departure: "
     f"at $a$ = 0.4 the wider Wang-Qu has {weak:.2f} and OPG {weak_opg:.2f}. "
-    "[The chapter on bandwidths](14_kernels_and_bandwidths.ipynb) has the whole curve."
+    "[The chapter on bandwidths](14_kernels_and_bandwidths.ipynb) has the whole curve. "
+    "We do not reproduce OPG's size with two covariates. With more, it is near 5% only because two "
+    "errors cancel."
 )

@@ -47,19 +47,23 @@ from rdream.compendium.paper.estimates import (
     size_by_dimension,
     within_noise,
 )
+from rdream.compendium.paper.theory import published_test, steps_of
 from rdream.scenarios import H31
 
 book = Notebook(out, seed=seed, reps=reps, jobs=jobs, store=store)
 
 
 # %%
+def with_intercept(y, X):
+    return published_test(steps_of(y, X, intercept=True), "gwz")
+
+
 def compare(**sweep):
-    """Every p-value of the four tests, on the same data sets."""
-    cells = {"p": ps, "n": ns, **sweep, **book.settings}
-    papers = rdream.replicate(H31, methods=["opg", "dee", "gwz"], **cells)
-    with_intercept = H31.replace(model=rdream.Linear())
-    extra = rdream.replicate(with_intercept, methods={"gwz+intercept": "gwz"}, **cells)
-    return pd.concat([papers, extra], ignore_index=True)
+    """Every p-value of the four tests, with the paper's three first."""
+    tests = {"opg": "opg", "dee": "dee", "gwz": "gwz", "gwz+intercept": with_intercept}
+    runs = rdream.replicate(H31, methods=tests, p=ps, n=ns, **sweep, **book.settings)
+    added = runs["method"] == "gwz+intercept"
+    return pd.concat([runs[~added], runs[added]], ignore_index=True)
 
 
 # %% [markdown]

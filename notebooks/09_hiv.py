@@ -200,9 +200,8 @@ book.show(pd.DataFrame(rows, columns=["original data", "printed", "our recipe", 
 # %% [markdown]
 # ## What the test sees
 #
-# The planted rows are marked in the lower four panels. Those in the monotherapy group, and most of
-# the replaced ones, lie far above the line. The row that is copied into the combined group lies
-# close to it, so it is hardly an outlier at all.
+# The planted rows are marked in the lower four panels. Most lie well above the line. But the row
+# that is copied into the combined group lies close to it, and is hardly an outlier at all.
 
 # %%
 figure, axes = panels(3, 2, figsize=(8.4, 9))
@@ -220,9 +219,10 @@ for column, (subset, (_, copies)) in zip(axes.T, hiv.ADDED.items(), strict=True)
             along[planted], residuals[planted], color="black", marker="x", label="planted row"
         )
         if count:
-            spot = along[-1], residuals[-1]
-            box = {"facecolor": "white", "edgecolor": "0.6", "pad": 2}
-            ax.annotate(f"{count} copies", spot, (9, -3), textcoords="offset points", bbox=box)
+            spot, arrow = (along[-1], residuals[-1]), {"arrowstyle": "->", "color": "black"}
+            ax.annotate(
+                f"{count} copies", spot, (0.14, 0.88), textcoords="axes fraction", arrowprops=arrow
+            )
         ax.plot(*lowess(residuals, along, frac=0.5).T, color=look("opg")["color"], label="smooth")
         ax.axhline(0, color="0.3", linewidth=0.8)
         ax.set(xlabel="OPG's first direction", ylabel="residual of cd496")

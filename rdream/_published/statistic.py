@@ -17,9 +17,10 @@ KERNELS = {
 
 def centred_ranks(residuals: Array) -> Array:
     """e*_i = #{l: e_l <= e_i} / n - (n + 1) / 2n, for `residuals` e of shape (n,)."""
-    n = len(residuals)
     # scipy.stats.rankdata(residuals, "max") is the same, but slows a simulation by about 12%.
-    ranks = np.sort(residuals).searchsorted(residuals, side="right")
+    n, order = len(residuals), residuals.argsort()
+    ranks = np.empty(n)
+    ranks[order] = residuals[order].searchsorted(residuals[order], side="right")
     return (ranks - (n + 1) / 2) / n
 
 

@@ -158,3 +158,10 @@ def test_rates_are_near_the_printed_ones(table, scenario, n):
     errors = (both["rejection_rate"] - both["published"]).abs().to_numpy()
     assert errors.max() < 0.10
     assert errors.mean() < 0.03
+
+
+def test_opg_matrix_with_a_row_whose_weights_underflow():
+    rng = np.random.default_rng(0)
+    Z, y = rng.normal(size=(230, 2)), rng.normal(size=230)
+    Z[210] = 25
+    np.testing.assert_allclose(opg_matrix(y, Z), baseline.opg_matrix(y, Z), atol=1e-7)

@@ -93,15 +93,12 @@ def judge(table: pd.DataFrame) -> tuple[list[bool], str]:
 
 
 def troubles(*studies: pd.DataFrame) -> str:
-    """A sentence on the failures and the unconverged fits in some simulations."""
-    totals = (
-        pd.concat(studies).groupby("method", sort=False)[["reps", "failures", "nonconverged"]].sum()
-    )
+    """For each method, a sentence on the failures and the unconverged fits in some simulations."""
+    totals = pd.concat(studies).groupby("method", sort=False)[["reps", "failures", "nonconverged"]]
     counts = [
-        f"{label(m)} {failed:,} and {slow:,} of {reps:,}"
-        for m, reps, failed, slow in totals.itertuples()
+        f"- {label(method)} ran on {reps:,} data sets. It gave no p-value on {failed:,}, and its "
+        f"fit reached the step limit on {slow:,}."
+        for method, reps, failed, slow in totals.sum().itertuples()
     ]
-    return (
-        "Data sets with no p-value (counted as no rejection), and with a fit that stopped at its "
-        f"step limit (used as it stood): {'; '.join(counts)}."
-    )
+    rule = "A missing p-value counts as no rejection. A fit at its step limit is used as it stands."
+    return "\n".join([rule, "", *counts])
