@@ -98,7 +98,8 @@ def test_power_against_shrinking_and_fixed_departures():
     code = notebook("03_local_drift", "shape corrected speeds fixed_size", amplitudes=[3])
     S = run(code.statistics, 100, n=n, p=1).pivot(index="rep", columns="departure", values="S")
     power = {name: mean_of(values.abs() > 1.96) for name, values in S.items()}
-    assert power["faster"].value < 0.12
+    assert power["faster"].near(code.predicted(3 * (n / 200) ** -0.25, n))
+    assert (power[3] - power["faster"]).above()
     assert power["slower"].value == 1
     assert power[3].near(code.predicted(3, n))
     assert not power[3].near(code.predicted(3))
