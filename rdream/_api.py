@@ -20,7 +20,8 @@ from rdream._inputs.sample import Sample
 from rdream._inputs.table import Request, Table, from_arrays
 from rdream._inputs.variables import Variable
 from rdream._methods import METHODS, check_name, check_size, one_thread
-from rdream._models.null import Linear, Model, Nonlinear
+from rdream._models.curves import Nonlinear
+from rdream._models.null import Linear, Model
 from rdream._progress import watched
 from rdream._published.directions import Subspace, ridge_ratio
 from rdream._published.recipes import RECIPES, published_test
@@ -239,11 +240,11 @@ def _check_kernel_options(method: str, map_back: bool, kernel: str, bandwidth: A
 
 def _check(table: Table, model: Model | None, method: str, robust: bool | None = None) -> Sample:
     """The sample, if this method can test this model on this table."""
-    y, X = table.values[:, 0].copy(), table.values[:, 1:]
     if table.model and (model or robust):
         raise UntestableError("A fitted GLM is its own model, and has no form with robust=True.")
+    y, X, names = table.y, table.X, table.names
     if method == "calibrated":
-        variables = table.variables or map(Variable.numeric, table.names[1:], table.names[1:], X.T)
+        variables = table.variables or map(Variable.numeric, names[1:], names[1:], X.T)
         check_size(method, len(y), sum(not variable.levels for variable in variables))
         robust = not table.model if robust is None else bool(robust)
     else:
@@ -254,13 +255,14 @@ def _check(table: Table, model: Model | None, method: str, robust: bool | None =
                 f"Method {method!r} does not support {unknown[0]}; the default test does."
             )
         check_size(method, len(y), _varying(X))
+        robust = True  # every published test needs a continuous response
     model = table.model or model or Linear(intercept=table.intercept is not False)
-    resists = robust is not False or method != "calibrated"
-    sample = checked_sample(y, X, model, table.names, resists, whole=table.whole, rows=table.kept)
-    if sample.robust:
+    fields = {"variables": table.variables, "whole": table.whole, "rows": table.kept}
+    sample = checked_sample(y, X, model, names, table.padded, robust=robust, **fields)
+    sample = replace(with_extras(sample, table.extras), robust=robust and METHODS[method].robust)
+    if robust:
         refuse_exact_fit_but_one(sample)
-    robust = sample.robust and METHODS[method].robust
-    return replace(with_extras(sample, table.extras), variables=table.variables, robust=robust)
+    return sample
 
 
 def _varying(X: Array) -> int:
@@ -269,9 +271,8 @@ def _varying(X: Array) -> int:
 
 def _subspace(y: Any, X: Any, reducer: str, dimension: int | None) -> Subspace:
     table = from_arrays(y, X, Request())
-    y, X = table.values[:, 0].copy(), table.values[:, 1:].copy()
-    check_size(reducer, len(y), _varying(X))
-    sample = checked_sample(y, X, Linear(), table.names)
+    check_size(reducer, len(table.y), _varying(table.X))
+    sample = checked_sample(table.y, table.X, Linear(), table.names)
     n, p = sample.X.shape
     eigenvalues, eigenvectors = Steps(sample).spectrum(reducer)
     if dimension is None:
@@ -281,5 +282,5 @@ def _subspace(y: Any, X: Any, reducer: str, dimension: int | None) -> Subspace:
     space = sample.coordinates
     mapped = space.inverse_root @ eigenvectors[:, :dimension] / space.sd[:, None]
     directions = np.zeros((len(table.names) - 1, dimension))  # a constant column gets zeros
-    directions[np.ptp(table.values[:, 1:], axis=0) > 0] = np.linalg.qr(mapped)[0]
+    directions[np.ptp(table.X, axis=0) > 0] = np.linalg.qr(mapped)[0]
     return Subspace(unit_columns(directions), dimension, eigenvalues)

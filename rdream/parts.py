@@ -48,7 +48,7 @@ def resampled_covariates(table: Any, replace: bool = True) -> Callable[..., Arra
     With ``replace=False`` and the default ``n``, every data set has exactly your design.
     """
     frame = as_frame(table, "X")
-    values = from_arrays(np.zeros(len(frame)), frame, Request(limited=False)).values[:, 1:]
+    values = from_arrays(np.zeros(len(frame)), frame, Request(limited=False)).X
 
     def rows_of_table(rng: Generator, n: int = len(values), p: int = frame.shape[1]) -> Array:
         if p > values.shape[1] or (n > len(values) and not replace):

@@ -5,10 +5,11 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.linalg import solve_triangular
+import pandas as pd
+from scipy.linalg import qr, solve_triangular
 
 from rdream._base import Array, UntestableError
-from rdream._inputs.sample import TIED, Sample, refuse_exact_fit
+from rdream._inputs.sample import ROUNDING, TIED, Sample, refuse_exact_fit
 from rdream._models.curves import CurveModel
 from rdream._models.null import Linear, Model
 
@@ -26,9 +27,12 @@ def least_rows(k: int) -> int:
 
 
 def checked_sample(
-    y: Array, X: Array, model: Model, names: Sequence[str], robust: bool = True, **fields: Any
+    y: Array, X: Array, model: Model, names: Sequence[str], padded: Any = None, **fields: Any
 ) -> Sample:
-    """`names` lists the response, then the columns of X. `fields` go to the `Sample`."""
+    """`names` lists the response, then the columns of X. `fields` go to the `Sample`.
+
+    `padded` is X behind a column of ones, if the caller has that already.
+    """
     n, labels = len(y), list(names[1:])
     varying = (X[:2] != X[:1]).any(axis=0)  # two rows usually settle it
     varying = varying if varying.all() else (X != X[:1]).any(axis=0)
@@ -37,15 +41,18 @@ def checked_sample(
     parameters = model._names(labels) if isinstance(model, CurveModel) else parameters
     if n < (needed := least_rows(k := len(parameters))):
         raise UntestableError(f"Too few rows: {n}, where {k} coefficients need at least {needed}.")
-    _check_response(y, names[0], robust)
+    _check_response(y, names[0], fields.get("robust", True))
     if not varying.any():
         raise UntestableError("X has no covariate that varies, so there is nothing to test.")
 
-    design = np.column_stack([np.ones(n), X]) if add_intercept else X
+    design = X
+    if add_intercept:
+        design = np.column_stack([np.ones(n), X]) if padded is None else padded
     if not varying.all():
         _check_constants(X[0, ~varying], [labels[j] for j in np.flatnonzero(~varying)])
-        X, labels = X[:, varying], [labels[j] for j in np.flatnonzero(varying)]
-    sample = Sample(y, X, design, model, tuple(labels), tuple(parameters), robust=robust, **fields)
+        X = X[:, varying] if varying[0] else X[:, 1:]  # a view, for the usual first column
+        labels = [labels[j] for j in np.flatnonzero(varying)]
+    sample = Sample(y, X, design, model, tuple(labels), tuple(parameters), **fields)
     if not _plainly_independent(sample):
         spare = _spare_column(X, labels, has_constant=design.shape[1] > X.shape[1])
         if spare is not None:
@@ -74,14 +81,23 @@ def with_extras(sample: Sample, extras: Mapping[str, Array]) -> Sample:
 
 
 def refuse_exact_fit_but_one(sample: Sample) -> None:
-    """One outlier at high leverage can hide an exact fit from the bisquare."""
+    """One outlier at high leverage can hide an exact fit from the bisquare.
+
+    So least squares is tried without the row of the largest e_i^2 / (1 - h_ii).
+    """
     if isinstance(sample.model, Linear):
-        basis = np.linalg.qr(sample.design)[0]
-        residuals = sample.y - basis @ (basis.T @ sample.y)
-        room = np.maximum(1 - (basis**2).sum(axis=1), 1e-14)
-        rest = np.arange(len(basis)) != (residuals**2 / room).argmax()
-        basis, y = np.linalg.qr(sample.design[rest])[0], sample.y[rest]
-        refuse_exact_fit(float(np.median(np.abs(y - basis @ (basis.T @ y)))), y)
+        residuals, hat_values = _least_squares(sample.design, sample.y, [])
+        worst = int((residuals**2 / np.maximum(1 - hat_values, ROUNDING)).argmax())
+        residuals = np.delete(_least_squares(sample.design, sample.y, [worst])[0], worst)
+        refuse_exact_fit(float(np.median(np.abs(residuals))), np.delete(sample.y, worst))
+
+
+def _least_squares(design: Array, y: Array, without: list[int]) -> tuple[Array, Array]:
+    """Residuals and hat values, from one copy of the design. Rows set to zero have no say."""
+    design, y = design.copy(order="F"), y.copy()
+    design[without] = y[without] = 0
+    basis = qr(design, overwrite_a=True, mode="economic", check_finite=False)[0]
+    return y - basis @ (basis.T @ y), np.einsum("ij,ij->i", basis, basis)
 
 
 def _check_response(y: Array, name: str, robust: bool) -> None:
@@ -113,17 +129,19 @@ def _spare_column(X: Array, names: list[str], has_constant: bool) -> int | None:
     Columns that only add up to a constant, as a full set of dummies does, are fine
     in a model with no other constant. The last of them is returned.
     """
-    centre = np.median(X, axis=0)
-    spread = np.array([np.median(gaps[gaps > 0]) for gaps in np.abs(X - centre).T])
-    columns = np.column_stack([np.ones(len(X)), (X - centre) / spread])
+    columns, shifts = np.ones((len(X), 1 + len(names)), order="F"), np.empty(len(names))
+    for j, column in enumerate(X.T):
+        gaps = column - (centre := np.median(column))
+        spread = np.median(np.abs(gaps[gaps != 0]))
+        columns[:, 1 + j], shifts[j] = gaps / spread, centre / spread
     # Rescaling rows keeps the rank, and stops one remote row from imitating collinearity.
     columns /= np.abs(columns).max(axis=1, keepdims=True)
-    root = np.asarray(np.linalg.qr(columns, mode="r"))
-    spanned = np.abs(root.diagonal()) <= SPANNED * np.linalg.norm(columns, axis=0)
+    root = qr(columns, overwrite_a=True, mode="raw", check_finite=False)[1]
+    spanned = np.abs(root.diagonal()) <= SPANNED * np.linalg.norm(root, axis=0)
     if not spanned.any():
         return None
     j = int(spanned.argmax())
-    mix, shifts = solve_triangular(root[:j, :j], root[:j, j]), centre / spread
+    mix = solve_triangular(root[:j, :j], root[:j, j])
     constant = abs(mix[0] + shifts[j - 1] - mix[1:] @ shifts[: j - 1]) >= INVOLVED
     if has_constant or not constant:
         partners = [repr(names[i]) for i in np.flatnonzero(np.abs(mix[1:]) > INVOLVED)]
@@ -135,9 +153,15 @@ def _spare_column(X: Array, names: list[str], has_constant: bool) -> int | None:
 
 
 def _check_saturation(sample: Sample, k: int) -> None:
-    X = np.column_stack([*marks, sample.X]) if (marks := sample.marks()) else sample.X
-    if len(set(X[: 4 * k, -1].tolist())) <= k and (cells := len(np.unique(X, axis=0))) <= k:
-        raise UntestableError(
-            f"The design is saturated: the covariates take only {cells} distinct combinations, "
-            "and the model can match the mean of each, so it cannot lack fit."
-        )
+    """Refuse k or fewer distinct rows. The first rows of one column usually settle it."""
+    if len(set(sample.X[: 4 * k, -1].tolist())) > k:
+        return
+    cells = np.zeros(len(sample.y), dtype=int)  # equal for rows that agree in the columns so far
+    for column in (*sample.X.T, *sample.marks()):
+        cells = pd.factorize(cells * len(cells) + pd.factorize(column)[0])[0]
+        if cells.max() >= k:
+            return
+    raise UntestableError(
+        f"The design is saturated: the covariates take only {cells.max() + 1} distinct "
+        "combinations, and the model can match the mean of each, so it cannot lack fit."
+    )

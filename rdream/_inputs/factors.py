@@ -57,7 +57,7 @@ class Source:
     """
 
     def __init__(self, data: Any, codes: Iterable[str], scope: Mapping[str, Any]) -> None:
-        self.data = data if isinstance(data, Mapping) else as_pandas(data)
+        self.data: Any = data if isinstance(data, Mapping) else as_pandas(data)
         self.names = patsy.EvalEnvironment([scope, {"np": np}])
         wanted = dict.fromkeys(name for code in codes for name in mentioned(code))
         if isinstance(data, Mapping):
@@ -170,10 +170,10 @@ class Source:
 
 def agree(ours: Array, theirs: Array) -> bool:
     """Whether two arrays with a row for each observation are equal but for rounding."""
-    if ours.shape != theirs.shape:
-        return False
-    spread = np.ptp(np.nan_to_num(theirs, posinf=0, neginf=0), axis=0)
-    return bool(np.isclose(ours, theirs, 1e-12, ROUNDING * spread, equal_nan=True).all())
+    return ours.shape == theirs.shape and all(
+        np.allclose(a, b, 1e-12, ROUNDING * np.ptp(np.where(np.isfinite(b), b, 0)), equal_nan=True)
+        for a, b in zip(np.atleast_2d(ours.T), np.atleast_2d(theirs.T), strict=True)
+    )
 
 
 def _read(code: str, value: Any, frame: pd.DataFrame) -> Factor:

@@ -81,7 +81,7 @@ def from_results(results: Any, request: Request) -> Table:
 
 def source_frame(model: Any) -> Any:
     """The data in which a formula fit found its columns, as statsmodels saw it; or None."""
-    frame = getattr(getattr(model, "data", None), "frame", None)
+    frame: Any = getattr(getattr(model, "data", None), "frame", None)
     return frame.to_pandas() if hasattr(type(frame), "to_pandas") else frame
 
 
@@ -177,7 +177,7 @@ def _table(model: Any, positions: Rows, omitted: int, request: Request) -> Table
             "alone is tested, with variables inferred from its columns. Fit again to name them."
         )
         table = replace(table, cautions=(stale, *slips(formula)))
-    X = table.values[:, 1:]
+    X = table.X
     return without_aliased(table, ((X == 0) | (X == 1)).all(axis=0) & ~X.all(axis=0))
 
 
@@ -191,7 +191,7 @@ def _faithful(
         if isinstance(design, patsy.DesignInfo):
             saved = [info.state["eval_env"].namespace for info in design.factor_infos.values()]
             source = Source(data, codes, ChainMap(*saved))
-            data = ChainMap(data if isinstance(data, Mapping) else source.frame, source.data)
+            data = data if isinstance(data, Mapping) else ChainMap(source.frame, source.data)
             (X,) = patsy.build_design_matrices([design], data, _AtRows(rows))
         else:
             from formulaic.transforms import TRANSFORMS
@@ -221,13 +221,14 @@ def _repeated(table: Table, counts: Array, split: bool) -> Table:
         return table
     check_design(int(counts.sum()), len(table.names) - 1, "With its counts as rows, the fit has")
     rows = np.repeat(np.arange(len(counts)), counts.astype(int))
-    values = table.values[rows]
+    y = table.y[rows]
     if split:
         trial = np.arange(len(rows)) - rows.searchsorted(rows)
-        values[:, 0] = trial < np.round(values[:, 0] * counts[rows])
+        y = (trial < np.round(y * counts[rows])).astype(float)
     return replace(
         table,
-        values=values,
+        y=y,
+        padded=table.padded[rows],
         labels=table.labels[rows],
         extras={role: column[rows] for role, column in table.extras.items()},
         variables=tuple(variable.take(rows) for variable in table.variables),

@@ -3,6 +3,7 @@
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,10 @@ from rdream._models.fit import Fit
 from rdream._models.null import Linear, Model
 
 TIED = "For a response with few values or a floor, pass robust=False or a fitted GLM."
+# Residuals are rounding error if their scale is below the first share of the responses' spread,
+# as a fit leaves, or the second share of their level, as storing them leaves.
+EXACT, ROUNDING = 1e-10, 1e-14
+NUDGE = 0.01  # of each starting value; far above rounding, and seldom outside a curve's domain
 EXPLODED = -1e100  # the residual where a curve is not finite: huge, but its square is a float
 
 
@@ -40,8 +45,10 @@ class Sample:
     rows: Rows | None = None
 
     def take(self, rows: Rows | Mask) -> "Sample":
-        columns = ("y", "X", "design", "weights", "offset", "groups")
+        columns = ("y", "design", "weights", "offset", "groups")
         taken = {name: v[rows] for name in columns if (v := getattr(self, name)) is not None}
+        inside = np.may_share_memory(self.X, self.design)  # as the design's last columns
+        taken["X"] = taken["design"][:, -self.X.shape[1] :] if inside else self.X[rows]
         if isinstance(self.model, CurveModel):
             whole, positions = self._source()
             taken |= {"whole": whole, "rows": positions[rows]}
@@ -89,9 +96,9 @@ class Sample:
         column or the order of the rows, so its own values are among them. They are taken a
         little off p0, where a zero could hide a column, and rounded so that equals stay equal.
         """
-        found = [v for v in (self.weights, self.offset, self.groups) if v is not None]
+        found: list[Any] = [v for v in (self.weights, self.offset, self.groups) if v is not None]
         if isinstance(self.model, Nonlinear):
-            nearby = np.where(self.model.p0, self.model.p0, 1) * 1e-2 + self.model.p0
+            nearby = np.where(self.model.p0, self.model.p0, 1) * NUDGE + self.model.p0
             with suppress(FitError), np.errstate(all="ignore"):  # the fit reports a failure
                 values = self.model._curve(*self._source()).values(nearby)
                 found.append(np.nan_to_num(values.astype(np.float32)))
@@ -115,7 +122,7 @@ def refuse_exact_fit(scale: float, y: Array) -> None:
             f"Most responses have the one value {middle:g}, so a constant is an exact fit "
             f"and the residuals have no scale. {TIED}"
         )
-    if scale <= 1e-10 * (high - low) + 1e-14 * abs(middle):
+    if scale <= EXACT * (high - low) + ROUNDING * abs(middle):
         tied = f" {TIED}" if len(np.unique(y)) < len(y) / 2 else ""
         raise UntestableError(
             "The model is an exact fit to all or most rows, so the residuals hold only "

@@ -26,9 +26,13 @@ class Request(NamedTuple):
 
 @dataclass(frozen=True)
 class Table:
-    """`values` holds the response, then the columns of X; `names` follows that order."""
+    """`names` lists the response, then the columns of X.
 
-    values: Array
+    X stands behind a column of ones, so that a design with an intercept needs no second copy.
+    """
+
+    y: Array
+    padded: Array
     names: tuple[str, ...]
     labels: pd.Index  # the rows' index labels, or their positions for unlabelled input
     labelled: bool
@@ -42,6 +46,10 @@ class Table:
     aliased: tuple[str, ...] = ()  # columns left out because they add nothing to the others
     cautions: tuple[str, ...] = ()
     formula: str | None = None  # the user's, if it is known to give these columns
+
+    @property
+    def X(self) -> Array:
+        return self.padded[:, 1:]
 
 
 def from_arrays(y: Any, X: Any, request: Request) -> Table:
@@ -71,18 +79,17 @@ def from_arrays(y: Any, X: Any, request: Request) -> Table:
         check_design(int(keep.sum()), k)
     if infinite := _locate(((name, np.isinf(v) & keep) for name, v in everything), labels):
         raise UntestableError(f"Infinite values in {infinite}.")
-    whole = None
-    if request.curve:
-        whole = pd.DataFrame(
-            np.reshape([v for _, v in columns[1:]], (k, n)).T, labels, covariates.columns
-        )
+    padded = np.ones((keep.sum(), 1 + k))
+    for j in range(1, 1 + k):
+        padded[:, j] = columns[j][1][keep]
     return Table(
-        np.column_stack([v if keep.all() else v[keep] for _, v in columns]),
+        columns[0][1][keep],
+        padded,
         tuple(name for name, _ in columns),
         labels[keep],
         labelled,
         np.flatnonzero(keep),
-        whole,
+        covariates.apply(floats).set_axis(labels) if request.curve else None,
         {role: column[keep] for role, column in extras.items()},
         int((~keep).sum()),
     )

@@ -68,7 +68,7 @@ def with_terms(table: Table, terms: list[Term], source: Source, rows: Rows, form
     blocks, is_basis = [], np.zeros(len(position), dtype=bool)
     for term in terms:
         span = slice(first := position[term.columns[0]], first + len(term.columns))
-        blocks.append((term, table.values[:, 1:][:, span]))
+        blocks.append((term, table.X[:, span]))
         is_basis[span] = any(term.factors.values()) or len(term.columns) > 1  # dummies, a spline
     variables = {v.name: v for v in _variables(blocks, source, rows) if np.ptp(v.values)}
     cautions = dict.fromkeys([*slips(formula), *_numbers_as_factors(terms, source.frame)])
@@ -123,11 +123,12 @@ def without_aliased(table: Table, optional: Mask) -> Table:
     """
     if not optional.any():
         return table
-    X = table.values[:, 1:]
+    X = table.X
     constant = table.intercept or ((np.ptp(X, axis=0) == 0) & X.any(axis=0) & ~optional).any()
     order = np.argsort(optional, kind="stable")
-    Z = (X - X.mean(axis=0) if constant else X)[:, order]
-    Z = Z / (np.abs(Z).max(axis=0) + 1e-300)
+    Z = X[:, order]
+    Z -= Z.mean(axis=0) * constant
+    Z /= np.maximum(Z.max(axis=0), -Z.min(axis=0)) + 1e-300
     gram, keep = Z.T @ Z, np.ones(len(table.names), dtype=bool)
     root = np.zeros_like(gram)
     for j, column in enumerate(order):
@@ -137,9 +138,8 @@ def without_aliased(table: Table, optional: Mask) -> Table:
         else:
             keep[1 + column] = not optional[column]
     names = np.array(table.names, dtype=object)
-    return replace(
-        table, values=table.values[:, keep], names=tuple(names[keep]), aliased=tuple(names[~keep])
-    )
+    padded = table.padded if keep.all() else table.padded.compress(keep, axis=1)
+    return replace(table, padded=padded, names=tuple(names[keep]), aliased=tuple(names[~keep]))
 
 
 def _numbers_as_factors(terms: list[Term], frame: pd.DataFrame) -> Iterator[str]:

@@ -4,8 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import qr
 
 from rdream._base import Array, Mask, Rows
+
+# Columns are centred and scaled to at most one. These allow for a product that was stored
+# rounded: the first for its part along a test vector, the second for its typical error.
+FLAT, CLOSE = 1e-9, 1e-7
+NEEDED = 1e-6  # a column with a smaller coefficient is no part of the product
 
 
 @dataclass(frozen=True)
@@ -23,7 +29,8 @@ class Variable:
         low, high = values.min(initial=np.inf), values.max(initial=-np.inf)
         if ((values > low) & (values < high)).any():
             return cls(name, label, values)
-        return cls(name, label, (values == high) * 1.0, (f"{low:g}", f"{high:g}"))
+        codes = values if (low, high) == (0, 1) else (values == high) * 1.0
+        return cls(name, label, codes, (f"{low:g}", f"{high:g}"))
 
     def take(self, rows: Rows | Mask) -> "Variable":
         return replace(self, values=self.values[rows])
@@ -39,25 +46,29 @@ def infer_variables(X: Array, names: Sequence[str]) -> tuple[Variable, ...]:
 
 
 def _derived(X: Array, dummy: Mask) -> Mask:
-    """The columns that are needed to write the product of two others as a sum of columns."""
+    """The columns that are needed to write the product of two others as a sum of columns.
+
+    X has shape (n, p), and `dummy` (p,) marks its columns of two values.
+    """
     n, derived = len(X), np.zeros(len(dummy), dtype=bool)
     numbers = np.flatnonzero(~dummy)
     if len(numbers) < 2:
         return derived
-    Z = X - X.mean(axis=0)
-    Z /= np.abs(Z).max(axis=0)
-    columns = np.column_stack([Z, np.ones(n)])
-    basis = np.linalg.qr(columns)[0]
+    columns = np.ones((n, 1 + len(dummy)), order="F")
+    Z = np.subtract(X, X.mean(axis=0), out=columns[:, :-1])
+    Z /= np.maximum(Z.max(axis=0), -Z.min(axis=0))
+    basis, root = qr(columns, mode="economic", check_finite=False)
     # A product in the columns' span is orthogonal to any vector outside it: a cheap first test.
     outside = np.sin(np.arange(n) ** 2.0)
     outside -= basis @ (basis.T @ outside)
-    flat = np.abs((Z[:, numbers].T * outside) @ Z) < 1e-9 * n**0.5
+    flat = np.abs([(Z[:, i] * outside) @ Z for i in numbers]) < FLAT * n**0.5
+    inverse = np.linalg.pinv(root, n * np.finfo(float).eps) if flat.any() else root
     for i, j in zip(numbers[flat.nonzero()[0]], flat.nonzero()[1], strict=True):
         product = Z[:, i] * Z[:, j]
-        mix = np.linalg.lstsq(columns, product)[0]
+        mix = inverse @ (product @ basis)
         gap = np.median(np.abs(product - columns @ mix))
-        if gap < 1e-7 * np.median(np.abs(product - np.median(product))):
-            needed = np.abs(mix[:-1]) > 1e-6
+        if gap < CLOSE * np.median(np.abs(product - np.median(product))):
+            needed = np.abs(mix[:-1]) > NEEDED
             needed[[i, j]] = False
             derived |= needed & ~dummy
     return derived & ~derived[numbers].all()
@@ -69,7 +80,7 @@ def _factors(dummies: list[Variable]) -> list[Variable]:
         return dummies
     from scipy.sparse.csgraph import connected_components
 
-    D = np.array([variable.values for variable in dummies])
+    D = np.array([variable.values for variable in dummies], dtype=np.float32)  # exact to 16 million
     both, ones = D @ D.T, D.sum(axis=1)
     cells = both, ones - both, ones[:, None] - both, D.shape[1] - ones - ones[:, None] + both
     count, sets = connected_components(np.min(cells, axis=0) == 0, directed=False)

@@ -1,11 +1,14 @@
 """Standardised and whitened covariates."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import lapack
 
 from rdream._base import Array, UntestableError
+
+SINGULAR = 1e-15  # an eigenvalue of a correlation matrix below this is rounding error
 
 
 @dataclass(frozen=True)
@@ -15,7 +18,10 @@ class Coordinates:
     sd: Array
     standardised: Array
     inverse_root: Array
-    whitened: Array
+
+    @cached_property
+    def whitened(self) -> Array:
+        return self.standardised @ self.inverse_root
 
 
 @np.errstate(over="ignore")
@@ -27,13 +33,12 @@ def coordinates(X: Array) -> Coordinates:
     if not (sd.all() and np.isfinite(sd).all()):
         raise UntestableError("The covariates are too large or small to square; rescale them.")
     values, vectors = spectrum(cross / (n * sd * sd[:, None]))
-    if values[-1] < 1e-15:
+    if values[-1] < SINGULAR:
         raise UntestableError(
             "The covariates are too nearly collinear to whiten; a remote row can cause this."
         )
     inverse_root = (vectors / np.sqrt(values)) @ vectors.T
-    standardised = centred / sd
-    return Coordinates(sd, standardised, inverse_root, standardised @ inverse_root)
+    return Coordinates(sd, np.divide(centred, sd, out=centred), inverse_root)
 
 
 def spectrum(matrix: Array) -> tuple[Array, Array]:
