@@ -62,7 +62,7 @@ class Source:
         wanted = dict.fromkeys(name for code in codes for name in mentioned(code))
         if isinstance(data, Mapping):
             shapes = {name: np.shape(data[name]) for name in wanted if name in data}
-            n = max((shape[0] for shape in shapes.values() if shape), default=0)
+            n = next((shape[0] for shape in shapes.values() if shape), 0)  # the response's length
             columns = {name: data[name] for name, shape in shapes.items() if shape == (n,)}
             frame = as_pandas(columns) if columns else pd.DataFrame(index=range(n))
         elif isinstance(self.data, pd.DataFrame):

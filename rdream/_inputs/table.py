@@ -82,6 +82,7 @@ def from_arrays(y: Any, X: Any, request: Request) -> Table:
     padded = np.ones((keep.sum(), 1 + k))
     for j in range(1, 1 + k):
         padded[:, j] = columns[j][1][keep]
+    whole = np.column_stack([v for _, v in columns])[:, 1:] if request.curve else None
     return Table(
         columns[0][1][keep],
         padded,
@@ -89,7 +90,7 @@ def from_arrays(y: Any, X: Any, request: Request) -> Table:
         labels[keep],
         labelled,
         np.flatnonzero(keep),
-        covariates.apply(floats).set_axis(labels) if request.curve else None,
+        None if whole is None else pd.DataFrame(whole, labels, covariates.columns),
         {role: column[keep] for role, column in extras.items()},
         int((~keep).sum()),
     )

@@ -15,46 +15,25 @@ from rdream._models.compiled import compiled
 from rdream._models.fit import BISQUARE, NORMAL_MAD
 
 MAX_STEPS = 50
-TOLERANCE = 1e-6
+TOLERANCE = 1e-6  # the last step's change of the fitted values, in error scales
+RIDGE = 1e-10  # far below the weight of any row that counts
+MAX_LEVERAGE = 0.9999  # a row that the fit must pass through has leverage one
 
 
 @compiled()
 def robust_scale(residuals: Array, k: int) -> float:
-    """The compiled twin of `residual_scale`."""
-    size = np.abs(residuals)
-    middle = len(size) + k - 2  # twice the position of the median of what is left
-    lower = _select(size, middle // 2)
-    upper = size[middle // 2 + 1 :].min() if middle % 2 else lower
-    return (lower + upper) / 2 / NORMAL_MAD
-
-
-@compiled()
-def _select(values: Array, position: int) -> float:
-    """Quickselect in place; np.partition takes several times longer to compile."""
-    low, high = 0, len(values) - 1
-    while low < high:
-        pivot, i, j = values[position], low, high
-        while i <= j:
-            while values[i] < pivot:
-                i += 1
-            while values[j] > pivot:
-                j -= 1
-            if i <= j:
-                values[i], values[j] = values[j], values[i]
-                i, j = i + 1, j - 1
-        if j < position:
-            low = i
-        if position < i:
-            high = j
-    return float(values[position])
+    """The compiled twin of `residual_scale`. Adding k - 1 large values undoes k - 1 small ones."""
+    padded = np.concatenate((np.abs(residuals), np.full(k - 1, np.inf)))
+    return float(np.median(padded)) / NORMAL_MAD
 
 
 @compiled(fastmath={"reassoc", "contract"}, error_model="numpy")
 def weighted_step(basis: Array, weights: Array, residuals: Array) -> Array:
     """Weighted least squares of the residuals on the unit-length rows of `basis`.
 
-    A tiny ridge holds still a coefficient whose rows all have weight zero. It
-    damps the step only, so it does not move the point that the steps converge to.
+    With B the k-by-n `basis`, and weights W and residuals e of shape (n,), the step solves
+    (B W B') step = B W e. A tiny ridge holds still a coefficient whose rows all have weight
+    zero. It damps the step only, so it does not move the point that the steps converge to.
     """
     k, n = basis.shape
     system = np.empty((k, k + 1))
@@ -70,7 +49,7 @@ def weighted_step(basis: Array, weights: Array, residuals: Array) -> Array:
             for i in range(n):
                 total += weighted[i] * basis[b, i]
             system[a, b] = total
-        system[a, a] += 1e-10
+        system[a, a] += RIDGE
     for a in range(k):  # Gaussian elimination on the upper triangle
         for b in range(a + 1, k):
             factor = system[a, b] / system[a, a]
@@ -89,6 +68,8 @@ def weighted_step(basis: Array, weights: Array, residuals: Array) -> Array:
 def bisquare(basis: Array, y: Array) -> tuple[Array, float, bool]:
     """Fit y on the orthonormal rows of `basis`, from the least-squares start.
 
+    `basis` has shape (k, n) and y (n,). Each step is weighted least squares with weights
+    max(1 - u^2, 0)^2, where u = e / (4.685 s sqrt(1 - h)) for residual e, scale s and leverage h.
     Returns the coefficients, the scale and whether the steps converged.
     """
     k, n = basis.shape
@@ -99,7 +80,7 @@ def bisquare(basis: Array, y: Array) -> tuple[Array, float, bool]:
             adjust[i] += basis[a, i] ** 2
             coefficients[a] += basis[a, i] * y[i]
     for i in range(n):
-        adjust[i] = 1 / np.sqrt(1 - min(adjust[i], 0.9999))
+        adjust[i] = 1 / np.sqrt(1 - min(adjust[i], MAX_LEVERAGE))
 
     scale = 0.0
     for _ in range(MAX_STEPS):

@@ -22,6 +22,11 @@ from rdream._models.descent import (
 from rdream._models.fit import Fit
 
 STEP = 1e-7  # of a forward difference, relative to the value: near the root of machine precision
+# A step must not vanish with its parameter, so it is relative to at least these: a value for
+# theta, and a share of the start for a Nonlinear, whose parameters may be in any unit.
+THETA_FLOOR, START_FLOOR = 1e-2, 1e-3
+INDEX_SPREADS = 0.1, -0.1, 0.4, -0.4, 1, -1, 2.5, -2.5  # starts, from nearly flat to strongly bent
+UNDONE = 1e-3  # the share of a stretch that may be left, as differences are inexact
 REPEATED_SCALE = (
     "beta repeats a scale that the link has in theta, so the data cannot tell them apart. "
     "Use rdream.Nonlinear(f, p0), which has no beta."
@@ -113,7 +118,7 @@ class SingleIndex(CurveModel):
             u, theta = index(params), params[p:]
             du, base = STEP * (np.abs(u).mean() or 1.0), _call(self.link, n, u, theta)
             slope = (_call(self.link, n, u + du, theta) - base) / du
-            rest = _differences(lambda t: _call(self.link, n, u, t), theta, base, 1e-2)
+            rest = _differences(lambda t: _call(self.link, n, u, t), theta, base, THETA_FLOOR)
             return np.column_stack([design * slope[:, None], *rest])
 
         curve = Curve(lambda params: _call(self.link, n, index(params), params[p:]), tangent)
@@ -135,7 +140,7 @@ class SingleIndex(CurveModel):
         spread = np.where(np.ptp(design, axis=0) > 0, centred.std(axis=0), np.inf)
         slope = np.linalg.lstsq(centred / spread, tamed)[0] / spread
         unit = slope / ((centred @ slope).std() or 1.0)
-        return [slope, *(c * unit for c in (0.1, -0.1, 0.4, -0.4, 1, -1, 2.5, -2.5))]
+        return [slope, *(c * unit for c in INDEX_SPREADS)]
 
     def _repeats_scale(self, tangent: Array, params: Array) -> bool:
         """Whether a change of theta can undo a stretch of beta."""
@@ -145,7 +150,7 @@ class SingleIndex(CurveModel):
             return False
         others = others / (np.abs(others).max(axis=0) + 1e-300)
         left = stretch - others @ np.linalg.lstsq(others, stretch)[0]
-        return bool(np.abs(left).max() < 1e-3 * np.abs(stretch).max())
+        return bool(np.abs(left).max() < UNDONE * np.abs(stretch).max())
 
     @np.errstate(all="ignore")
     def _advice(self, y: Array, design: Array) -> str:
@@ -221,7 +226,7 @@ class Nonlinear(CurveModel):
         return (running or curves)[0]
 
     def _curve_on(self, x: Any, n: int, rows: Rows) -> Curve:
-        floors = 1e-3 * np.abs(self.p0)
+        floors = START_FLOOR * np.abs(self.p0)
 
         def values(params: Array) -> Array:
             return _call(self.f, n, x, *params)[rows]

@@ -13,6 +13,8 @@ RESCALED_STEPS = 30  # after these the scale is held, so that the steps cannot c
 TOLERANCE = 1e-6  # the last step's change of the fitted values, in error scales
 ROUGH = 1e-3  # a fit that still moves by more than this has failed
 DAMPING = 1e-10, 1e10  # from a Gauss-Newton step to one too short to matter
+FIRST_DAMPING = 1e-6  # after a failed step; less would hardly change the step
+EXACT = 1e-13  # residuals below this share of every response are rounding error
 
 # A loss maps scaled residuals to the total loss and the rows' weights.
 Loss = Callable[[Array], tuple[float, Array]]
@@ -53,7 +55,7 @@ def _bisquare(t: Array) -> tuple[float, Array]:
 
 @np.errstate(all="ignore")
 def fit_curve(curve: Curve, y: Array, starts: list[Array], robust: bool) -> Fit:
-    """Descend from the best of the starts.
+    """Fit y, of shape (n,), from the best of the starts, each of shape (k,).
 
     Least squares is a poor first step for a curve, because one gross response can send
     it anywhere. A rough fit under a nearly absolute loss takes its place.
@@ -76,13 +78,18 @@ def fit_curve(curve: Curve, y: Array, starts: list[Array], robust: bool) -> Fit:
 def descend(
     curve: Curve, y: Array, params: Array, loss: Loss, tolerance: float
 ) -> tuple[Array, float]:
-    """Steps that are damped until they help. Also returns the last one's size."""
+    """Minimise the loss of (y - curve) / scale, by steps that are damped until they help.
+
+    y has shape (n,) and `params` (k,). With tangent J, weights W and residuals e, a step solves
+    (J'WJ + damping I) step = J'We, where the columns of J are scaled to length one. Returns the
+    parameters, and how far the last step moved the fitted values, in error scales.
+    """
     residuals, identity = y - curve.values(params), np.eye(len(params))
     moved, damping, lengths = np.inf, DAMPING[0], np.full(len(params), 1e-300)
     for count in range(MAX_STEPS):
         if count < RESCALED_STEPS:
             scale = residual_scale(residuals, len(params))
-        if scale <= 1e-13 * np.abs(y).min():
+        if scale <= EXACT * np.abs(y).min():
             return params, 0.0  # an exact fit, which the caller reports
         total, weights = loss(residuals / scale)
         tangent = curve.tangent(params)
@@ -96,7 +103,7 @@ def descend(
             trial = y - curve.values(params + step / lengths)
             if loss(trial / scale)[0] <= total and np.isfinite(trial).all():
                 break
-            if (damping := max(10 * damping, 1e-6)) > DAMPING[1]:
+            if (damping := max(10 * damping, FIRST_DAMPING)) > DAMPING[1]:
                 return params, 0.0  # no step helps: a minimum, to rounding
         moved = float(np.sqrt(weights @ (trial - residuals) ** 2 / len(y)) / scale)
         params, residuals = params + step / lengths, trial
