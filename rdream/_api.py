@@ -163,7 +163,7 @@ def lack_of_fit(
             run = calibrated_test(
                 sample, np.random.default_rng(rng), resamples, leverage != "trust"
             )
-            found, verdict = outcome(run), Verdict(run, leverage != "trust")
+            found, verdict = outcome(run), Verdict(run)
         else:
             if leverage == "trust":
                 raise ValueError(

@@ -1,7 +1,7 @@
 """The tests on offer, their limits, and the one place that runs them by name."""
 
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -10,6 +10,7 @@ from threadpoolctl import ThreadpoolController
 from rdream._base import Array, UntestableError
 from rdream._calibrated.diagnosis import outcome
 from rdream._calibrated.procedure import calibrated_test
+from rdream._calibrated.readings import Verdict
 from rdream._inputs.checks import checked_sample
 from rdream._inputs.limits import MAX_ROWS
 from rdream._inputs.sample import Outcome, Sample
@@ -77,5 +78,6 @@ class Analysis:
     def run(self, method: str, rng: int | np.random.Generator = 0) -> Outcome:
         """With the default options."""
         if method == "calibrated":
-            return outcome(calibrated_test(self.sample, np.random.default_rng(rng)))
+            run = calibrated_test(self.sample, np.random.default_rng(rng))
+            return replace(outcome(run), pvalue=Verdict(run).pvalue)
         return published_test(self.steps, method)

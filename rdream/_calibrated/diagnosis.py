@@ -29,8 +29,8 @@ class Place:
 
 
 def locate(run: Run) -> Place:
-    features, used, scores = run.features, run.fit.used, run.fit.scores[0].values
-    term = features.terms[run.evidence.terms[run.evidence.logs[:, 0].argmax()]]
+    features, used, scores = run.features, run.fit.used, run.fit.scores.values
+    term = features.terms[run.evidence.terms[run.evidence.logs.argmax()]]
     everywhere = {variable.name: variable for variable in run.sample.variables}
     variables = [everywhere[variable.name] for variable in features.variables]
     named, kind = list(term.variables), term.kind
@@ -88,7 +88,7 @@ def measure(run: Run) -> Remainder:
     rows = slice(None, None, -(-int(fit.used.sum()) // MAX_ROWS))
     basis, roots, t = (a[..., fit.used][..., rows] for a in (fit.basis, fit.roots, fit.standard))
     count = np.clip((evidence.adjusted_pvalues() <= LEVEL).sum(), 1, MAX_TERMS)
-    chosen = evidence.terms[np.argsort(-evidence.logs[:, 0])[:count]]
+    chosen = evidence.terms[np.argsort(-evidence.logs)[:count]]
     shapes = []
     for family in run.features.families(rows):
         for shape in family.values[np.isin(family.terms, chosen)] * (roots / roots.max()):

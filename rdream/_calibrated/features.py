@@ -3,12 +3,13 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
 from rdream._base import Array, Rows
+from rdream._calibrated.regression import TINY
 from rdream._calibrated.spread import mid_ranks
 from rdream._inputs.variables import Variable
 
@@ -18,6 +19,7 @@ MAX_JOINT = 20  # with more columns than this, all products at once have next to
 HINGES = 6  # at quantiles, and as many again at even steps, which reach into a sparse tail
 SLOW, FAST = 6, 20  # waves have up to 6 half-periods over the data, and ripples up to 20
 TAME = 4.0  # standard deviations, past which the index is compressed before its powers are taken
+REDUNDANT = 1e-8  # the variance of a direction in which the standardised columns do not vary
 
 # The prior weights, which sum to one. They were chosen on the development designs.
 PRIOR = {
@@ -48,80 +50,116 @@ class Term:
     variables: tuple[int, ...] = ()  # positions in `Features.variables`
 
 
-@dataclass(frozen=True)
-class Family:
-    """Shapes of one sort. Each is a few features, whose coefficients have a normal prior."""
+class Family(NamedTuple):
+    """Shapes that have the same number of features, so that they can be computed together."""
 
-    prior: float  # shared equally by the shapes
+    priors: Array  # each shape's prior weight
     strength: float  # the noncentrality that each expects
     terms: Rows  # each shape's position in `Features.terms`
     values: Array  # shapes by features by rows
 
 
 class Features:
-    """Standardised coordinates of the rows, from which the features are built in blocks."""
+    """Standardised coordinates of the n rows, from which the shapes are built in blocks.
+
+    Attributes
+    ----------
+    z, ranks : ndarray of shape (p + 1, n)
+        The p numeric variables and then the fitted index: standardised, and as ranks in (0, 1).
+    columns : ndarray of shape (c, n)
+        The numeric variables and the factors' indicators, standardised.
+    owners : ndarray of shape (c,)
+        The variable to which each column belongs.
+    term_of : ndarray of shape (c, c)
+        The term for the product of two columns, or 0 if they belong to one variable.
+    whitening : ndarray of shape (rank, c)
+        It makes the columns uncorrelated, with variance one.
+    """
 
     def __init__(self, variables: Sequence[Variable], index: Array, index_error: float) -> None:
         numbers, factors = _searched(variables)
         self.variables, p = [*numbers, *factors], len(numbers)
         names = [variable.name for variable in self.variables]
-        pairs = list(combinations(range(len(names)), 2))
-        self.terms = [
-            *(Term(names[j], SINGLE, (j,)) for j in range(p)),
-            Term("fitted index", INDEX),
-            *(Term(f"{names[i]}:{names[j]}", PAIR, (i, j)) for i, j in pairs),
-            Term("all together", JOINT),
-        ]
+        self.terms = [Term(names[j], SINGLE, (j,)) for j in range(p)]
+        self.terms.append(Term("fitted index", INDEX))
+        pair_terms = np.zeros((len(names), len(names)), dtype=np.intp)
+        for i, j in combinations(range(len(names)), 2):
+            pair_terms[i, j] = pair_terms[j, i] = len(self.terms)
+            self.terms.append(Term(f"{names[i]}:{names[j]}", PAIR, (i, j)))
+        self.terms.append(Term("all together", JOINT))
+
         lines = np.array([*(v.values for v in numbers), index])
         self.z, self.index_error = standardised(lines), index_error
         self.ranks = np.array([mid_ranks(line) for line in lines])
-        steps = np.arange(1, HINGES + 1) / (HINGES + 1)
-        even = self.z.min(axis=1) + steps[:, None] * np.ptp(self.z, axis=1)
-        self.knots = np.vstack([np.quantile(self.z, steps, axis=1), even]).T
+        self.knots = _knots(self.z)
         self.tamed = standardised(np.arcsinh(self.z[-1:] / TAME))[0]
 
         levels = [_indicators(factor) for factor in factors]
         self.columns = np.vstack([self.z[:p], *map(standardised, levels)])
         self.owners = np.repeat(np.arange(len(names)), [1] * p + list(map(len, levels)) or 0)
-        term = np.zeros((len(names), len(names)), dtype=np.intp)
-        term[np.triu_indices(len(names), 1)] = p + 1 + np.arange(len(pairs))
-        self.term_of = (term + term.T)[np.ix_(self.owners, self.owners)]  # 0 within one variable
-        values, vectors = np.linalg.eigh(self.columns @ self.columns.T / len(index))
-        self.whitening = (vectors[:, values > 1e-8] / np.sqrt(values[values > 1e-8])).T
+        self.term_of = pair_terms[self.owners][:, self.owners]
+        variances, axes = np.linalg.eigh(self.columns @ self.columns.T / len(index))
+        varying = variances > REDUNDANT
+        self.whitening = (axes[:, varying] / np.sqrt(variances[varying])).T
 
     def families(self, rows: slice) -> Iterator[Family]:
+        """Every shape, at some of the rows."""
         z, columns = self.z[:, rows], self.columns[:, rows]
-        whitened, p = self.whitening @ columns, len(z) - 1
-        order = np.arange(1, SLOW + 1)[:, None]
-        # cos(pi j rank) for each order j, by Chebyshev's recurrence, which is the faster way.
-        cosines = np.asarray(chebvander(np.cos(np.pi * self.ranks[:, rows]), FAST))
-        waves = cosines[..., 1:].transpose(0, 2, 1)
-        values: Any
-        for name, strength, values in (
-            ("square", ONE, (z * z)[:, None]),
-            ("hinges", SEVERAL, np.abs(z[:, None] - self.knots[:, :, None])),
-            ("waves", SEVERAL, waves[:, :SLOW] / np.maximum(order, 2)),
-            ("ripples", MANY, waves[:, SLOW:]),
-        ):
-            yield Family(PRIOR["variables"] * CURVES[name], strength, np.arange(p), values[:p])
-            yield Family(PRIOR["index"] * CURVES[name], strength, np.array([p]), values[p:])
-
-        # The index is an estimate. A power of the true one differs from this power, to
-        # first order, by its derivative times the index's error, in any direction.
-        b = self.tamed[rows]
-        for power in (2, 3):
-            values = np.vstack([b**power, power * self.index_error * b ** (power - 1) * whitened])
-            yield Family(PRIOR[f"index^{power}"], SEVERAL, np.array([p]), values[None])
-
-        i, j = np.nonzero(np.triu(self.term_of))
-        yield Family(PRIOR["products"], ONE, self.term_of[i, j], (columns[i] * columns[j])[:, None])
-        i, j = np.nonzero(self.term_of[:p])
-        values = ((z[i] ** 2 - 1) * columns[j])[:, None]
-        yield Family(PRIOR["bent products"], ONE, self.term_of[i, j], values)
+        whitened = self.whitening @ columns
+        yield self._single_features(z, columns)
+        yield from self._curves(z, self.ranks[:, rows])
+        yield self._index_powers(self.tamed[rows], whitened)
         if 1 < len(whitened) <= MAX_JOINT:
-            i, j = np.triu_indices(len(whitened))  # weighted so that a rotation changes nothing
-            values = (whitened[i] * whitened[j] * np.where(i == j, 1, 2**0.5)[:, None])[None]
-            yield Family(PRIOR["all products"], SEVERAL, np.array([len(self.terms) - 1]), values)
+            yield self._all_products(whitened)
+
+    def _line_priors(self, curve: str) -> Array:
+        """The prior (p + 1,) of one kind of curve in each numeric variable and in the index."""
+        p = len(self.z) - 1
+        return CURVES[curve] * np.append(np.full(p, PRIOR["variables"]) / p, PRIOR["index"])
+
+    def _single_features(self, z: Array, columns: Array) -> Family:
+        """The squares ``x^2``, the products ``x w`` and the bent products ``(x^2 - 1) w``."""
+        i, j = np.nonzero(np.triu(self.term_of))
+        bent, other = np.nonzero(self.term_of[: len(z) - 1])
+        priors = [
+            self._line_priors("square"),
+            np.full(len(i), PRIOR["products"]) / len(i),
+            np.full(len(bent), PRIOR["bent products"]) / len(bent),
+        ]
+        terms = [np.arange(len(z)), self.term_of[i, j], self.term_of[bent, other]]
+        values = np.vstack([z * z, columns[i] * columns[j], (z * z - 1)[bent] * columns[other]])
+        return Family(np.concatenate(priors), ONE, np.concatenate(terms), values[:, None])
+
+    def _curves(self, z: Array, ranks: Array) -> Iterator[Family]:
+        """Hinges ``|x - knot|``; waves ``cos(pi j r) / max(j, 2)``; ripples ``cos(pi j r)``."""
+        # cos(j a) is the Chebyshev polynomial of order j in cos(a).
+        cosines = np.asarray(chebvander(np.cos(np.pi * ranks), FAST))[..., 1:].transpose(0, 2, 1)
+        damping = np.maximum(np.arange(1, SLOW + 1), 2)[:, None]
+        for curve, strength, values in (
+            ("hinges", SEVERAL, np.abs(z[:, None] - self.knots[:, :, None])),
+            ("waves", SEVERAL, cosines[:, :SLOW] / damping),
+            ("ripples", MANY, cosines[:, SLOW:]),
+        ):
+            yield Family(self._line_priors(curve), strength, np.arange(len(z)), values)
+
+    def _index_powers(self, b: Array, whitened: Array) -> Family:
+        """The square and the cube of the tamed index b, with room for the index to tilt.
+
+        The index is an estimate, with the relative error d. To first order, the power j of the
+        true one is ``b^j`` plus a combination of ``j d b^(j-1) Z``, for the whitened columns Z.
+        """
+        tilts = self.index_error * whitened
+        square = b * b
+        values = [np.vstack([square, 2 * b * tilts]), np.vstack([square * b, 3 * square * tilts])]
+        priors = np.array([PRIOR["index^2"], PRIOR["index^3"]])
+        return Family(priors, SEVERAL, np.full(2, len(self.z) - 1), np.array(values))
+
+    def _all_products(self, whitened: Array) -> Family:
+        """Every ``Z_i Z_j`` at once, weighted so that a rotation of Z changes nothing."""
+        i, j = np.nonzero(np.tri(len(whitened)))
+        values = whitened[i] * whitened[j] * np.where(i == j, 1, 2**0.5)[:, None]
+        last = np.array([len(self.terms) - 1])
+        return Family(np.array([PRIOR["all products"]]), SEVERAL, last, values[None])
 
 
 def _searched(variables: Sequence[Variable]) -> tuple[list[Variable], list[Variable]]:
@@ -134,13 +172,21 @@ def _searched(variables: Sequence[Variable]) -> tuple[list[Variable], list[Varia
     return numbers, factors
 
 
+def _knots(z: Array) -> Array:
+    """For each row of z (p + 1, n), its sevenths by rank and then by range: (p + 1, 12)."""
+    steps = np.arange(1, HINGES + 1) / (HINGES + 1)
+    even = z.min(axis=1) + steps[:, None] * np.ptp(z, axis=1)
+    return np.vstack([np.quantile(z, steps, axis=1), even]).T
+
+
 def _indicators(factor: Variable) -> Array:
-    """One for each level, so that the choice of a reference level changes nothing."""
+    """One row for each level, so that the reference level changes nothing; one for two levels."""
     count = len(factor.levels)
     return (factor.values == np.arange(count == 2, count)[:, None]) * 1.0
 
 
 def standardised(rows: Array) -> Array:
+    """Each of the rows (j, n) with mean zero and variance one. A constant row becomes zero."""
     centred = rows - rows.mean(axis=1, keepdims=True)
-    centred /= np.abs(centred).max(axis=1, keepdims=True) + 1e-300
-    return np.asarray(centred / (centred.std(axis=1, keepdims=True) + 1e-12))
+    centred /= np.abs(centred).max(axis=1, keepdims=True) + TINY  # so that squares cannot overflow
+    return np.asarray(centred / (np.sqrt((centred**2).mean(axis=1, keepdims=True)) + 1e-12))

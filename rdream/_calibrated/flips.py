@@ -1,184 +1,164 @@
-"""Steps 5 and 6: Bayes factors for the shapes of misfit, in the data and with signs flipped.
+"""The sums over rows that steps 5 and 6 need, in the data and with the scores' signs flipped.
 
-All that this needs are sums over rows. They are taken in blocks, so memory stays flat.
+The notation is that of docs/calibrated.md. A (f, n) holds all features of all shapes, Q (k, n)
+the model's basis and W the scores' weights. Rows are taken in blocks, so memory stays flat.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import lru_cache
+from collections.abc import Iterator
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
-from numpy.random import Generator, default_rng
+from numpy.random import Generator
 from numpy.typing import NDArray
 
-from rdream._base import Array, Rows, UntestableError
+from rdream._base import Array, Rows
 from rdream._calibrated.features import Family, Features
-from rdream._calibrated.regression import solve
-from rdream._calibrated.scores import NullFit, Scores
+from rdream._calibrated.regression import LEAST_ROOM, solve
+from rdream._calibrated.scores import NullFit
+from rdream._progress import tracked
 
-BLOCK = 2000  # rows at a time
-NOTHING_LEFT = 1e-12  # a shape with less of its sum of squares outside the model is dropped
+Single = NDArray[np.float32]  # the flips are twice as fast in it, and need no more digits
+
+BLOCK = 2000  # rows at a time; with the most features allowed, a block takes 100 MB
 # Flipped scores are divided by (1 - leverage) to this power. One half restores their variance,
 # but flips of a few rows are bounded, which then makes the test conservative for large p / n.
 UNSHRINK = 0.45
+# Row b holds the eight signs that the bits of the byte b stand for.
+SIGNS = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1).astype(np.float32) * 2 - 1
 
 
-@dataclass(frozen=True)
-class Evidence:
-    """Log Bayes factors, weighted by the prior. Column 0 is the data, the rest the flips."""
+class Moments(NamedTuple):
+    """What the Bayes factors need of the data themselves."""
 
-    terms: Rows  # the positions in `Features.terms` that the model leaves open
-    logs: Array  # those terms by columns
-
-    @property
-    def statistic(self) -> float:
-        return float(log_sum(self.logs[:, 0]))
-
-    @property
-    def pvalue(self) -> float:
-        totals = log_sum(self.logs)
-        return float(np.mean(totals >= totals[0] - 1e-4))
-
-    def adjusted_pvalues(self) -> Array:
-        """How often the best term of a flip does as well as each term does in the data."""
-        return np.asarray((self.logs.max(axis=0) >= self.logs[:, :1] - 1e-4).mean(axis=1))
+    observed: Array  # (f,): the sums U
+    grams: list[Array]  # for each family, G as (shapes, features, features)
+    raw: Array  # (f,): each feature's sum of squares, before the model is taken out of it
+    flipped: Array  # (f,): the variance of each sum over the flips
 
 
-def weigh(
-    features: Features, fit: NullFit, groups: Rows | None, seed: int, flips: int, equalise: bool
-) -> Evidence:
-    """The rows of one cluster must stand together in `groups`. `seed` fixes the flips."""
-    basis, roots = fit.basis[:, fit.used], fit.roots[fit.used] / fit.roots[fit.used].max()
-    n = len(roots)
-    starts = np.arange(n) if groups is None else np.flatnonzero(np.diff(groups, prepend=-1))
+class Sums:
+    """The sums ``U = A R psi`` of one fit, where ``R = I - W Q' (Q W Q')^-1 Q`` is a refit.
 
-    @lru_cache(maxsize=1)
-    def block(start: int, stop: int) -> tuple[list[Family], Array]:
-        families = [f for f in features.families(slice(start, stop)) if len(f.terms)]
-        flat = [family.values.reshape(-1, stop - start) for family in families]
-        return families, np.vstack(flat) * roots[start:stop]
-
-    found = []
-    for scores in fit.scores:
-        for family, gram, sums, squares in _sums(
-            block, basis, scores, starts, default_rng(seed), flips
-        ):
-            terms, priors, logs = _bayes_factors(family, gram, sums, squares, equalise)
-            found.append((terms, scores.prior * priors, logs))
-    return _by_term(found)
-
-
-def _sums(
-    block: Callable[[int, int], tuple[list[Family], Array]],
-    basis: Array,
-    scores: Scores,
-    starts: Rows,
-    rng: Generator,
-    flips: int,
-) -> Iterator[tuple[Family, Array, Array, Array]]:
-    """For each family: G; the sums c in the data and the flips; and two sums of squares.
-
-    Those are of the raw features, and of the rows' or clusters' shares in c.
+    Parameters
+    ----------
+    features : Features
+        Of the n rows that the fit used.
+    fit : NullFit
+    groups : ndarray of shape (n,), optional
+        The rows' clusters, each of which must stand together.
     """
-    (k, n), pull = basis.shape, scores.pull
-    influence = solve(basis, pull, basis * pull)  # a refit takes influence.T @ basis @ s from s
-    values = scores.values - (basis @ scores.values) @ influence
-    unshrunk = _unshrunk(values, basis, influence, pull, starts)
-    edges = starts[np.unique(starts.searchsorted(np.arange(0, n, BLOCK), "right") - 1)]
-    blocks = list(pairwise([*edges, n]))
 
-    absorbed = sum(block(a, b)[1] @ influence[:, a:b].T for a, b in blocks)
-    totals: list[Array] = []
-    for a, b in blocks:
-        families, raw = block(a, b)
-        stacked = np.vstack([raw - absorbed @ basis[:, a:b], basis[:, a:b], influence[:, a:b]])
-        shares = np.multiply(stacked, unshrunk[a:b], dtype=np.float32)
-        if len(starts) < n:
-            shares = np.add.reduceat(shares, starts[(a <= starts) & (starts < b)] - a, axis=1)
-        sums: Array = shares @ _signs(rng, shares.shape[1], 1 + flips)
-        sums[:, 0] = stacked @ values[a:b]
-        squares = np.array([np.einsum("ij,ij->i", m, m) for m in (raw, shares[: len(raw)])]).T
-        stacked *= np.sqrt(pull[a:b])
-        found = [sums, squares, *(f @ f.transpose(0, 2, 1) for f in _split(stacked, families))]
-        totals = [x + y for x, y in zip(totals, found, strict=True)] if totals else found
-    sums, squares, *grams = totals
+    def __init__(self, features: Features, fit: NullFit, groups: Rows | None) -> None:
+        self.features, self.groups, self.pull = features, groups, fit.scores.pull
+        self.basis = fit.basis[:, fit.used]
+        self.roots = fit.roots[fit.used] / fit.roots[fit.used].max()
+        k, n = self.basis.shape
+        self.influence = solve(self.basis, self.pull, self.basis * self.pull)  # (Q W Q')^-1 Q W
+        self.scores = fit.scores.values - (self.basis @ fit.scores.values) @ self.influence
+        self.unshrunk = self._unshrunk()
+        self.room = self.pull.sum() * (1 - k / n)  # the squared length that scores are scaled to
 
-    # Each set of scores is standardised by its own length after the refit.
-    sums, fitted, pulled = np.split(sums, [-2 * k, -k])
-    change = (fitted * (influence @ influence.T @ fitted - 2 * pulled)).sum(axis=0)
-    lengths = np.r_[values @ values, (unshrunk @ unshrunk + change)[1:]]
-    variances = np.maximum(lengths, 1e-9 * lengths[0]) / (pull.sum() * (1 - k / n))
-    sums /= np.sqrt(variances).astype(np.float32)
-    squares[:, 1] /= variances[0]
-    return zip(families, grams, _split(sums, families), _split(squares, families), strict=True)
+        self.blocks = [slice(start, min(start + BLOCK, n)) for start in range(0, n, BLOCK)]
+        self.families = list(features.families(self.blocks[0]))
+        self.first = self._stacked(self.families, self.blocks[0])  # most samples have no other
+        self.absorbed = sum(A @ self.influence[:, rows].T for rows, A in self._raw("projecting"))
+
+    def moments(self) -> Moments:
+        """``U`` and ``G = A R W R' A'``, with the scores at their standard length."""
+        observed, raw, flipped = np.zeros((3, len(self.first)))
+        grams: list[Array] = [np.zeros(1)] * len(self.families)
+        carried: Array | float = 0.0
+        for rows, A in self._raw("summing"):
+            left = A - self.absorbed @ self.basis[:, rows]  # A R
+            observed += left @ self.scores[rows]
+            raw += np.einsum("ij,ij->i", A, A)
+            shares, carried = self._by_cluster(left * self.unshrunk[rows], rows, carried)
+            flipped += np.einsum("ij,ij->i", shares, shares)
+            left *= np.sqrt(self.pull[rows])
+            parts = zip(grams, self.split(left), strict=True)
+            grams = [gram + part @ part.transpose(0, 2, 1) for gram, part in parts]
+        variance = self.scores @ self.scores / self.room
+        return Moments(observed / variance**0.5, grams, raw, flipped / variance)
+
+    def flipped(self, rng: Generator, count: int) -> Single:
+        """``U`` for `count` flips, as (f, count). Each row or cluster gets a random sign.
+
+        The flipped scores s are refitted and scaled like the data's. Their squared length after
+        the refit is ``|s|^2 - 2 (Q s)' (P s) + (Q s)' P P' (Q s)``, where P is the influence.
+        """
+        sums: Single | None = None
+        carried: Array | float = 0.0
+        for rows, A in self._raw("flipping signs"):
+            basis = self.basis[:, rows]
+            stacked = np.vstack([A - self.absorbed @ basis, basis, self.influence[:, rows]])
+            stacked *= self.unshrunk[rows]
+            shares, carried = self._by_cluster(stacked, rows, carried)
+            found = shares.astype(np.float32) @ _signs(rng, shares.shape[1], count)
+            sums = found if sums is None else sums + found
+        assert sums is not None
+        k = len(self.basis)
+        sums, fitted, pulled = sums[: -2 * k], sums[-2 * k : -k], sums[-k:]
+        change = (fitted * (self.influence @ self.influence.T @ fitted - 2 * pulled)).sum(axis=0)
+        before = self.unshrunk @ self.unshrunk
+        lengths = np.maximum(before + change, 1e-9 * before)  # rounding can make one negative
+        sums *= np.sqrt(self.room / lengths).astype(np.float32)
+        return sums
+
+    def split(self, stacked: NDArray[np.floating]) -> Iterator[NDArray[np.floating]]:
+        """From (f, anything) to (shapes, features, anything) for each family."""
+        start = 0
+        for shapes, width, _ in (family.values.shape for family in self.families):
+            yield stacked[start : start + shapes * width].reshape(shapes, width, -1)
+            start += shapes * width
+
+    def _raw(self, step: str) -> Iterator[tuple[slice, Array]]:
+        """Each block of rows, with its columns of A."""
+        yield self.blocks[0], self.first
+        for rows in tracked(self.blocks[1:], f"{step} in blocks of rows"):
+            yield rows, self._stacked(list(self.features.families(rows)), rows)
+
+    def _stacked(self, families: list[Family], rows: slice) -> Array:
+        A = np.vstack([family.values.reshape(-1, rows.stop - rows.start) for family in families])
+        A *= self.roots[rows]
+        return A
+
+    def _by_cluster(
+        self, shares: Array, rows: slice, carried: Array | float
+    ) -> tuple[Array, Array | float]:
+        """Add up the columns of `shares` (f, rows) within each cluster that ends in this block.
+
+        The sum of a cluster that goes on is returned apart, to be `carried` into the next block.
+        """
+        if self.groups is None:
+            return shares, 0.0
+        starts = np.flatnonzero(np.diff(self.groups[rows], prepend=-1))
+        sums = np.add.reduceat(shares, starts, axis=1)
+        sums[:, 0] += carried
+        if rows.stop < len(self.groups) and self.groups[rows.stop] == self.groups[rows.stop - 1]:
+            return sums[:, :-1], sums[:, -1]
+        return sums, 0.0
+
+    def _unshrunk(self) -> Array:
+        """The scores (n,) as they were before the fit shrank them.
+
+        A row's is divided by ``R_ii^0.45``. A cluster's are multiplied by ``(I - H)^(-1/2)``, where
+        H is its block of the hat matrix, as in Bell and McCaffrey's CR2 covariance.
+        """
+        if self.groups is None:
+            room = 1 - np.einsum("ij,ij->j", self.basis, self.influence)
+            return np.asarray(self.scores / np.maximum(room, LEAST_ROOM) ** UNSHRINK)
+        whole, scores = np.linalg.qr((self.basis * np.sqrt(self.pull)).T)[0], self.scores.copy()
+        for start, stop in pairwise(np.flatnonzero(np.diff(self.groups, prepend=-1, append=-1))):
+            axes, lengths, _ = np.linalg.svd(whole[start:stop], full_matrices=False)
+            rooms = 1 - lengths**2
+            gains = np.where(rooms > LEAST_ROOM, rooms, 1) ** -0.5
+            scores[start:stop] += axes @ ((gains - 1) * (scores[start:stop] @ axes))
+        return scores
 
 
-def log_sum(logs: Array) -> Array:
-    """log(sum(exp(logs))) down the first axis."""
-    top = logs.max(axis=0)
-    return np.asarray(top + np.log(np.exp(np.maximum(logs - top, -60)).sum(axis=0)))
-
-
-def _unshrunk(scores: Array, basis: Array, influence: Array, pull: Array, starts: Rows) -> Array:
-    """Undo the fit's shrinkage: divide by about the root of I - H, within each row or cluster."""
-    if len(starts) == len(scores):
-        return np.asarray(
-            scores / np.maximum(1 - (basis * influence).sum(axis=0), 0.01) ** UNSHRINK
-        )
-    whole, result = np.linalg.qr((basis * np.sqrt(pull)).T)[0], scores.copy()
-    for a, b in pairwise([*starts, len(scores)]):
-        axes, sizes, _ = np.linalg.svd(whole[a:b], full_matrices=False)
-        gains = np.where(sizes**2 < 0.99, np.maximum(1 - sizes**2, 0.01) ** -0.5, 1)
-        result[a:b] += axes @ ((gains - 1) * (scores[a:b] @ axes))
-    return result
-
-
-def _bayes_factors(
-    family: Family, gram: Array, sums: Array, squares: Array, equalise: bool
-) -> tuple[Rows, Array, Array]:
-    """The terms, priors and log Bayes factors of those shapes that the model does not hold.
-
-    If a shape's sums c have covariance G under the null, and its coefficients have
-    variance v, the log Bayes factor is (v c'(I + vG)^-1 c - log det(I + vG)) / 2.
-    """
-    left, (raw, flipped) = np.einsum("gii->g", gram), squares.sum(axis=1).T
-    is_open = left > NOTHING_LEFT * raw
-    gram, sums, left, flipped = gram[is_open], sums[is_open], left[is_open], flipped[is_open]
-    # Clusters and unequal variances inflate some shapes' sums, which would drown the others.
-    inflation = np.maximum(flipped / left, 1) if equalise else 1
-    v = (family.strength / left)[:, None, None]
-    root = np.linalg.cholesky(v * gram + np.eye(gram.shape[1]))
-    mixing = (np.linalg.inv(root) * np.sqrt(v / np.reshape(inflation, (-1, 1, 1)))).astype(
-        np.float32
-    )
-    mixed = mixing * sums if gram.shape[1] == 1 else mixing @ sums
-    penalty = np.log(np.einsum("gii->gi", root)).sum(axis=1, keepdims=True)
-    logs = np.einsum("gib,gib->gb", mixed, mixed) / 2 - penalty.astype(np.float32)
-    return family.terms[is_open], np.full(len(left), family.prior / len(is_open)), logs
-
-
-def _by_term(found: list[tuple[Rows, Array, Array]]) -> Evidence:
-    terms, priors, logs = map(np.concatenate, zip(*found, strict=True))
-    if not len(terms):
-        raise UntestableError(
-            "The design is saturated: with a constant, the model can match the mean at every "
-            "value of the covariates, so it cannot lack fit."
-        )
-    if not np.isfinite(logs).all():
-        raise UntestableError("The values span too many orders of magnitude; rescale the data.")
-    logs += np.log(priors / priors.sum())[:, None]
-    present = np.unique(terms)
-    return Evidence(present, np.array([log_sum(logs[terms == term]) for term in present]))
-
-
-def _split(stacked: Array, families: list[Family]) -> Iterator[Array]:
-    """From features by anything, to shapes by features by anything for each family."""
-    stop = 0
-    for count, size, _ in (family.values.shape for family in families):
-        yield stacked[stop : (stop := stop + count * size)].reshape(count, size, -1)
-
-
-def _signs(rng: np.random.Generator, rows: int, columns: int) -> NDArray[np.float32]:
-    bytes_ = rng.integers(0, 256, (rows, -(-columns // 8)), dtype=np.uint8)
-    return (np.unpackbits(bytes_, axis=1, count=columns).view(np.int8) * 2 - 1).astype(np.float32)
+def _signs(rng: Generator, rows: int, columns: int) -> Single:
+    """A (rows, columns) matrix of independent signs, eight from each random byte."""
+    width = -(-columns // 8)
+    drawn = rng.integers(0, 256, (rows, width), dtype=np.uint8)
+    return SIGNS.take(drawn, axis=0).reshape(rows, 8 * width)[:, :columns]

@@ -1,13 +1,20 @@
-"""Step 7: a verdict stands only if other ordinary readings of the data agree with it."""
+"""Step 7: a verdict stands only if the other ordinary readings of the data agree with it.
 
-from dataclasses import dataclass, replace
+The main test commits to one reading: which rows are errors, and which centre is meant.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from rdream._base import LEVEL, Mask, UntestableError
+from rdream._calibrated.centre import heavily_tied, skewed_and_uneven
 from rdream._calibrated.procedure import MISSED, Run
+from rdream._calibrated.replicates import worst_replicates
+from rdream._calibrated.suspects import suspect_rows
 
 # The readings that can overturn a rejection.
 WITHOUT_REMOTE = "without the remote rows"
@@ -17,53 +24,92 @@ ALL_ROWS = "with the rows that were set aside"
 MEAN_FAILS = "of the mean, with every row at face value"
 REPLICATES = "of one design point's replicates"
 
+# The level for replicates. Their false alarms seldom coincide with the main test's, and clean data
+# should be inconclusive less than once in fifty.
+CLEAR = 0.02
+
 
 class Reading(NamedTuple):
-    """Another way to read the data. `rows` are those that it treats differently."""
+    """Another way to read the data. `rows` (n,) are those that it treats differently."""
 
     kind: str
     pvalue: float
     rows: Mask
-    run: Run | None
+    run: Run | None  # None if it is no test of shapes, or if that test could not be made
 
 
 @dataclass(frozen=True)
 class Verdict:
+    """The main reading, and the others as far as they are asked for."""
+
     run: Run
-    screen: bool = True
 
-    @cached_property
+    @property
     def remote(self) -> Mask:
-        return self.run.remote
+        return self.run.remote.rows
 
-    @cached_property
+    @property
     def pvalue(self) -> float:
+        """The main reading's, unless another overturns its rejection; then that one's.
+
+        So it is at most `LEVEL` exactly when the verdict is "rejected".
+        """
         own = self.run.evidence.pvalue
         return self.dissent.pvalue if own <= LEVEL and self.dissent else own
 
-    @cached_property
+    @property
     def pvalue_all_rows(self) -> float:
-        try:
-            return self.run.on_rows(np.ones_like(self.remote)).evidence.pvalue
-        except UntestableError:
-            return np.nan
+        """The main test's with no row set aside, or NaN if the model cannot be fitted so."""
+        return self.pvalue if self.run.fit.used.all() else self._all_rows.pvalue
 
     @cached_property
     def dissent(self) -> Reading | None:
-        run, everyone = self.run, np.ones_like(self.remote)
-        if not run.sample.robust:
+        """The first reading that disagrees. A test of the mean has only one reading."""
+        if not self.run.sample.robust:
             return None
-        if run.evidence.pvalue <= LEVEL:
-            if self.screen and self.remote.any():
-                other = run.on_rows(~self.remote)
-                if other.evidence.pvalue > LEVEL:
-                    return Reading(WITHOUT_REMOTE, other.evidence.pvalue, self.remote, other)
-            return None
-        if self.pvalue_all_rows <= LEVEL:
-            return Reading(ALL_ROWS, self.pvalue_all_rows, ~run.fit.used, run.on_rows(everyone))
-        if (outlying := run.fit.misses() > MISSED).any():
-            whole = run.on_rows(everyone)
-            other = replace(whole, sample=replace(run.sample, robust=False)).on_rows(everyone, True)
-            if other.evidence.pvalue <= LEVEL:
-                return Reading(MEAN_FAILS, other.evidence.pvalue, outlying, other)
-        return None
+        rejected = self.run.evidence.pvalue <= LEVEL
+        return next(self._against_rejection() if rejected else self._against_pass(), None)
+
+    @cached_property
+    def centre_in_doubt(self) -> bool:
+        """Whether a robust centre could be bent by the errors alone."""
+        return heavily_tied(self.run) or skewed_and_uneven(self.run)
+
+    def _against_rejection(self) -> Iterator[Reading]:
+        """A reading that cannot be tested does not confirm a rejection, so its p-value is one."""
+        run = self.run
+        if (suspects := suspect_rows(run)).any():
+            reading = self._read(WITHOUT_REMOTE, suspects, ~suspects, robust=True, failing=1)
+            if reading.pvalue > LEVEL:
+                yield reading
+        if self.centre_in_doubt:
+            none = np.zeros_like(suspects)
+            reading = self._read(MEAN_PASSES, none, run.fit.used, robust=False, failing=1)
+            if reading.pvalue > LEVEL:
+                yield reading
+
+    def _against_pass(self) -> Iterator[Reading]:
+        if self._all_rows.pvalue <= LEVEL:
+            yield self._all_rows
+        pvalue, rows = worst_replicates(self.run)
+        if pvalue <= CLEAR:
+            yield Reading(REPLICATES, pvalue, rows, None)
+        if (outlying := self.run.fit.misses() > MISSED).any():
+            reading = self._read(MEAN_FAILS, outlying, np.ones_like(outlying), robust=False)
+            if reading.pvalue <= LEVEL:
+                yield reading
+
+    @cached_property
+    def _all_rows(self) -> Reading:
+        aside = ~self.run.fit.used
+        return self._read(ALL_ROWS, aside, np.ones_like(aside), robust=True)
+
+    def _read(
+        self, kind: str, rows: Mask, used: Mask, robust: bool, failing: float = np.nan
+    ) -> Reading:
+        """Test the `used` rows again. `failing` is the p-value if that cannot be done."""
+        try:
+            run = self.run.again(used, robust)
+        except UntestableError:
+            return Reading(kind, failing, rows, None)
+        return Reading(kind, run.evidence.pvalue, rows, run)

@@ -1,4 +1,8 @@
-"""Step 2: the two score functions, and the robust linear regression that goes with them."""
+"""Step 2: the score function, and the robust linear regression that goes with it.
+
+A regression's design is held as a `basis` of shape (k, n): k orthonormal rows that span the
+same space as the design's columns.
+"""
 
 from typing import NamedTuple
 
@@ -10,9 +14,13 @@ from rdream._base import Array, Mask
 
 BEND = 2.0  # scores equal the residual up to this many scales, where 95% of normal errors lie
 SCALE_POINT = 0.65  # of the absolute residuals; unlike their median, it survives rounded errors
-MAX_STEPS = 200
+NORMAL_POINT = float(ndtri((1 + SCALE_POINT) / 2))  # that point for standard normal errors
+MAX_STEPS = 200  # in the second half the scale is held, so that the steps cannot cycle
 TOLERANCE = 1e-3  # the last step's change of the fitted values, in error scales
 TRACE = 1e-8  # the weight of a row that is left out, for a coefficient that only it determines
+LEAST_ROOM = 0.01  # one minus the leverage; a row with less is fitted by force
+DEPENDENT = 1e-9  # a singular value below this share of the largest is rounding error
+HUGE, TINY = 1e100, 1e-300  # a bound whose square is still a float, and a guard against 0 / 0
 
 
 class Regression(NamedTuple):
@@ -22,64 +30,87 @@ class Regression(NamedTuple):
 
 
 def huber(t: Array) -> Array:
-    """The weight psi(t) / t of Huber's score, which stays at BEND beyond the bend."""
+    """Huber's weights ``min(1, 2 / |t|)``, for residuals `t` in error scales."""
     return np.asarray(BEND / np.maximum(np.abs(t), BEND))
 
 
 def fading(t: Array) -> Array:
-    """The weight of a score that falls as 1/t beyond the bend, so a gross value counts for nil."""
+    """The weights ``w = min(1, 2 / |t|)^2``. The score ``w t`` of a gross value is nearly zero."""
     return huber(t) ** 2
 
 
 def orthonormal(columns: Array, used: Mask) -> tuple[Array, Array]:
-    """Rows that span the columns, and the data rows' weights under which they are orthonormal."""
+    """A basis of a design, and the weights of the data's rows under which it is orthonormal.
+
+    Parameters
+    ----------
+    columns : ndarray of shape (n, k)
+        The design. Columns that the others span do no harm.
+    used : ndarray of shape (n,)
+        The rows to be fitted. They get the weight one, and the others next to none.
+
+    Returns
+    -------
+    basis : ndarray of shape (rank, n)
+    presence : ndarray of shape (n,)
+        ``basis @ diag(presence) @ basis.T`` is the identity.
+    """
     largest = np.abs(columns[used]).max(axis=0)
-    largest = np.where(largest > 0, largest, np.abs(columns).max(axis=0) + 1e-300)
-    columns = (columns / largest).clip(-1e100, 1e100)
-    prior = np.where(used, 1, TRACE / np.maximum((columns * columns).sum(axis=1), 1))
-    root = np.triu(lapack.dgeqrf(columns * np.sqrt(prior)[:, None])[0][: columns.shape[1]])
-    _, sizes, mixes = np.linalg.svd(root)
-    independent = sizes > 1e-9 * sizes[0]
-    return (mixes[independent] / sizes[independent, None]) @ columns.T, prior
+    largest = np.where(largest > 0, largest, np.abs(columns).max(axis=0) + TINY)
+    columns = (columns / largest).clip(-HUGE, HUGE)
+    presence = np.where(used, 1, TRACE / np.maximum(np.einsum("ij,ij->i", columns, columns), 1))
+    root = np.triu(lapack.dgeqrf(columns * np.sqrt(presence)[:, None])[0][: columns.shape[1]])
+    _, lengths, mixes = np.linalg.svd(root, full_matrices=False)
+    independent = lengths > DEPENDENT * lengths[0]
+    return (mixes[independent] / lengths[independent, None]) @ columns.T, presence
 
 
-def solve(basis: Array, weights: Array, right: Array, ridge: float | Array = 1e-10) -> Array:
-    """The normal equations. The ridge holds still what no row of any weight determines."""
+def solve(basis: Array, weights: Array, right: Array) -> Array:
+    """``(Q W Q')^-1 right``, for the basis Q (k, n), the weights (n,) and `right` (k, ...).
+
+    A tiny ridge holds still a coefficient that no row of any weight determines.
+    """
     rooted = basis * np.sqrt(weights)
     system = rooted @ rooted.T
-    system.flat[:: len(basis) + 1] += ridge
+    system.flat[:: len(basis) + 1] += 1e-10
     return np.asarray(lapack.dposv(system, right)[1])
 
 
 def error_scale(sizes: Array) -> float:
-    """From absolute residuals; it is the standard deviation if they are normal."""
-    return float(np.sort(sizes)[int(SCALE_POINT * len(sizes))] / ndtri((1 + SCALE_POINT) / 2))
+    """The scale of absolute residuals (n,): their 65% point over that of a standard normal."""
+    return float(np.sort(sizes)[int(SCALE_POINT * len(sizes))]) / NORMAL_POINT
 
 
-def regress(basis: Array, prior: Array, y: Array, robust: bool = True) -> list[Regression]:
-    """The fit under Huber's score and then the one under the fading score, or least squares.
+def regress(basis: Array, presence: Array, y: Array, robust: bool = True) -> Regression:
+    """Fit `y` (n,) under the fading score, or by least squares.
 
-    Huber's loss is convex, so it needs no lucky start; the second fit starts from it.
+    `basis` (k, n) and `presence` (n,) come from `orthonormal`.
+
+    Notes
+    -----
+    Each step is a least-squares fit with the weights ``w(e / s)``. The scale s is that of
+    ``e / sqrt(1 - h)``, where h is the leverage. Huber's weights come first: their loss is
+    convex, so it needs no lucky start. The fading weights go on from there.
     """
-    room = 1 - prior * np.einsum("ij,ij->j", basis, basis)
-    counted = np.flatnonzero((prior == 1) & (room > 0.01))  # the rest are fitted by force
+    room = 1 - presence * np.einsum("ij,ij->j", basis, basis)
+    counted = np.flatnonzero((presence == 1) & (room > LEAST_ROOM))
     inflate = room[counted] ** -0.5
     if not robust:
-        fitted = (basis @ (prior * y)) @ basis
+        fitted = (basis @ (presence * y)) @ basis
         scale = float(np.linalg.norm((y - fitted)[counted] * inflate) / len(counted) ** 0.5)
-        return [Regression(fitted, scale, True)]
-    fitted, fits = np.zeros(len(y)), []
+        return Regression(fitted, scale, True)
+    fitted = np.zeros(len(y))
     for weight in (huber, fading):
         for count in range(MAX_STEPS):
             residuals = y - fitted
-            if count < MAX_STEPS // 2:  # then the scale is held, so that the steps cannot cycle
+            if count < MAX_STEPS // 2:
                 scale = error_scale(np.abs(residuals[counted]) * inflate)
             if scale == 0:
-                return [Regression(fitted, scale, True)]
-            weights = prior * weight(residuals / scale)
-            step = solve(basis, weights, basis @ (weights * residuals))
-            fitted = fitted + step @ basis
-            if converged := bool((step / scale) @ (step / scale) <= TOLERANCE**2 * len(y)):
+                return Regression(fitted, scale, True)
+            t = residuals / scale
+            weights = presence * weight(t)
+            step = solve(basis, weights, basis @ (weights * t))
+            fitted = fitted + (scale * step) @ basis
+            if converged := bool(step @ step <= TOLERANCE**2 * len(y)):
                 break
-        fits.append(Regression(fitted, scale, converged))
-    return fits
+    return Regression(fitted, scale, converged)

@@ -1,79 +1,132 @@
 """Step 1: which rows lie far from the rest in the user's numeric variables."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import fdtri
 
 from rdream._base import Array, Mask
+from rdream._calibrated.regression import HUGE
 from rdream._models.fit import NORMAL_MAD
 
 CORE = 0.75  # the share of rows assumed to have ordinary covariates
 REMOTE = 0.003  # the chance that a row of normal covariates is called remote
-MAX_ROUNDS = 10
+MAX_ROUNDS = 10  # of growth; a normal sample needs three or four
 SKEW_NOISE = 3.5  # n times the variance of the log ratio of a normal sample's two half-ranges
+# Added to a standardised variable's variance on the core. If a quarter of its values are equal
+# it may be constant there, and half a unit is then no distance; otherwise this only guards.
+LUMPY_VARIANCE, LEAST_VARIANCE = 0.25, 1e-6
+LEAST_WIDTH = 2.0  # standard deviations, for a variable that is constant on the core
+LEAST_RANGE = 0.01  # added to a half-range, which ties can make zero
 
 
-def remote_rows(X: Array) -> Mask:
+class Remote(NamedTuple):
+    rows: Mask  # (n,): those outside the core
+    radii: Array  # (n,): each row's distance from the core, where one is the core's edge
+
+
+def remote_rows(X: Array, fewest: int) -> Remote:
     """The rows that stay outside as a core grows to take in all that lies near it.
 
-    The core starts as the tightest three quarters of the rows, found by concentration
-    steps. In each round the variables are made symmetric on the core, and every row
-    inside its prediction ellipsoid joins it. So a long tail is taken in piece by piece,
-    and a cluster beyond a gap is not.
+    A long tail is taken in piece by piece, and a cluster beyond a gap is not.
+
+    Parameters
+    ----------
+    X : ndarray of shape (n, p)
+        The numeric variables.
+    fewest : int
+        No row is called remote if fewer rows than this would be left.
+
+    Notes
+    -----
+    The core starts as the tightest three quarters of the rows. With m rows in it, a row joins
+    if it lies in the core's prediction ellipsoid, that is, if its squared Mahalanobis distance is
+    at most ``p (m + 1) / (m - p)`` times the upper `REMOTE` point of F(p, m - p). It must also
+    lie no further beyond the core's range of any variable than that range is wide.
     """
     n, p = X.shape
-    size = int(CORE * n) + 1
-    if p == 0 or size < p + 3:
-        return np.zeros(n, dtype=bool)
+    start = int(CORE * n) + 1
+    none = Remote(np.zeros(n, dtype=bool), np.zeros(n))
+    if p == 0 or start < p + 3:
+        return none
     Z = _standardised(X)
     ordered = np.sort(Z, axis=0)
-    # A variable with one very common value may be constant on the core.
     lumpy = (ordered[n // 4 :] == ordered[: n - n // 4]).any(axis=0)
-    floor = np.where(lumpy, 0.25, 1e-6)
+    floor = np.where(lumpy, LUMPY_VARIANCE, LEAST_VARIANCE)
+
     squares = (Z * Z).sum(axis=1)
-    for _ in range(2):
-        core = squares <= np.sort(squares)[size - 1] * (1 + 1e-9)
+    for _ in range(2):  # concentration steps, as for the minimum covariance determinant
+        core = squares <= np.sort(squares)[start - 1] * (1 + 1e-9)  # ties enter together
         squares = _distances(Z, core, floor)
     for count in range(MAX_ROUNDS):
         m = int(core.sum())
-        limit = (m + 1) / (m - p) * p * fdtri(p, m - p, 1 - REMOTE)
-        if (grown := core | (squares <= limit)).all() or (count and grown.sum() == m):
+        radii = np.sqrt(squares / (p * (m + 1) / (m - p) * fdtri(p, m - p, 1 - REMOTE)))
+        grown = core | ((radii <= 1) & ~_beyond_a_gap(Z, core))
+        if grown.all() or (count and grown.sum() == m):
             break
         core = grown
         squares = _distances(_symmetric(Z, core), core, floor)
-    return ~grown
+    return Remote(~grown, radii) if grown.sum() >= fewest else none
+
+
+def _beyond_a_gap(Z: Array, core: Mask) -> Mask:
+    """The rows of Z (n, p) that a gap wider than the core parts from it, in some variable.
+
+    The logarithm of a very skewed or lumpy variable would otherwise let in any value at all.
+    """
+    inner = Z[core]
+    low, high = inner.min(axis=0), inner.max(axis=0)
+    width = np.maximum(high - low, LEAST_WIDTH)
+    return np.asarray(((Z < low - width) | (Z > high + width)).any(axis=1))
 
 
 def _standardised(X: Array) -> Array:
-    """Centred on the median, and scaled by the median of the deviations that are not zero."""
+    """X (n, p), centred on the median and scaled by the median deviation that is not zero."""
     n = len(X)
-    centred = X - np.sort(X, axis=0)[[n // 2, (n - 1) // 2]].mean(axis=0)
+    centred = X - np.median(X, axis=0)
     gaps = np.sort(np.abs(centred), axis=0)
-    zeros = (gaps <= 1e-12 * gaps[n * 3 // 4]).sum(axis=0)
+    zeros = (gaps <= 1e-12 * gaps[n * 3 // 4]).sum(axis=0)  # up to rounding
     typical = gaps[np.minimum((zeros + n) // 2, n - 1), range(X.shape[1])]
-    return np.asarray(centred * NORMAL_MAD / typical).clip(-1e100, 1e100)
+    return np.asarray(centred * NORMAL_MAD / typical).clip(-HUGE, HUGE)
 
 
 def _symmetric(Z: Array, core: Mask) -> Array:
-    """The shifted logarithm that puts the core's median midway between its outer deciles.
+    """Take a shifted logarithm of each skewed variable, so that its long tail is not remote.
 
-    Below the decile on the short side it goes on as a straight line, so it is defined
-    everywhere. Skewness that chance could explain is left alone.
+    Parameters
+    ----------
+    Z : ndarray of shape (n, p)
+    core : ndarray of shape (n,)
+        The m rows on which skewness is judged.
+
+    Notes
+    -----
+    Let L and S be the longer and the shorter distance from the median to an outer decile. With
+    x measured from the median towards the long tail, ``log(1 + c x)`` makes them equal if
+    ``c = (L / S - 1) / L``. The ratio L / S is first shrunk by what chance would give. Below
+    ``x = -S`` the curve goes on as a straight line, so it is defined everywhere. It is scaled
+    to keep the distance between the deciles.
     """
     ordered = np.sort(Z[core], axis=0)
     m = len(ordered)
-    middle = ordered[[m // 2, (m - 1) // 2]].mean(axis=0)
-    up, down = ordered[-1 - m // 10] - middle + 0.01, middle - ordered[m // 10] + 0.01
+    middle = (ordered[m // 2] + ordered[(m - 1) // 2]) / 2
+    up, down = ordered[-1 - m // 10] - middle + LEAST_RANGE, middle - ordered[m // 10] + LEAST_RANGE
     skew, long, short = np.log(up / down), np.maximum(up, down), np.minimum(up, down)
     ratio = np.exp(np.sqrt(np.maximum(skew**2 - SKEW_NOISE / m, 1e-12)))
-    rate, gaps = (ratio - 1) / long, (Z - middle) * np.where(skew < 0, -1, 1)
-    inner = np.maximum(gaps, -short)
-    bent = np.log1p(rate * inner) / rate + (gaps - inner) / (1 + rate * inner)
-    return np.asarray(bent * (long + short) * rate / np.log(ratio / (1 - rate * short)))
+    c = (ratio - 1) / long
+    x = (Z - middle) * np.where(skew < 0, -1, 1)
+    inner = np.maximum(x, -short)
+    bent = np.log1p(c * inner) + c * (x - inner) / (1 + c * inner)
+    return np.asarray(bent * ((long + short) / np.log(ratio / (1 - c * short))))
 
 
 def _distances(Z: Array, core: Mask, floor: Array) -> Array:
-    """Squared Mahalanobis distances from the core."""
-    centred = Z - Z[core].mean(axis=0)
+    """The squared Mahalanobis distances (n,) of the rows of Z (n, p) from those in the core.
+
+    They are ``(z - mean)' (covariance + diag(floor))^-1 (z - mean)``.
+    """
+    centred = Z - core @ Z / core.sum()
     inner = centred[core]
     root = np.linalg.cholesky(inner.T @ inner / len(inner) + np.diag(floor))
-    return np.asarray(((centred @ np.linalg.inv(root).T) ** 2).sum(axis=1))
+    whitened = np.linalg.inv(root) @ centred.T
+    return np.asarray((whitened * whitened).sum(axis=0))

@@ -4,7 +4,6 @@ Every model is reduced to one weighted linear regression: a linear model is one 
 a curve is replaced by its tangent, and a GLM by its working regression.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -12,47 +11,56 @@ import numpy as np
 
 from rdream._base import Array, Mask
 from rdream._calibrated.features import MAX_LEVELS
-from rdream._calibrated.regression import fading, huber, orthonormal, regress, solve
-from rdream._calibrated.spread import relative_deviation, relative_spread
+from rdream._calibrated.regression import BEND, Regression, fading, orthonormal, regress, solve
+from rdream._calibrated.spread import Spread, relative_deviation, relative_spread
 from rdream._inputs.sample import Sample, refuse_exact_fit
-from rdream._models.curves import CurveModel, SingleIndex
+from rdream._models.curves import CurveModel, Nonlinear
 from rdream._models.fit import Fit, median
 from rdream._models.glm import Generalised
 
-GROSS = 4.0  # with no residual beyond this many scales, the two scores tell the same story
-HUBER_PRIOR = 0.2  # the weight of Huber's score, which sees runs of large residuals
 # Each residual mixes the errors of all rows and the index is noisy, so with k coefficients a trend
 # in the spread looks flatter than it is. This power of 1 - k/n undoes that in simulations.
 FLATTENING, MOST_STEEPENING = 4, 3.0
 
 
 class Scores(NamedTuple):
-    prior: float
-    values: Array  # at the used rows
-    pull: Array  # each row's weight in a refit
+    """At the used rows: the scores psi, and the weights w with which they pull on a refit."""
+
+    values: Array
+    pull: Array
 
 
 @dataclass(frozen=True)
 class NullFit:
-    """A fit to the `used` rows, extended to all of them."""
+    """A fit to the `used` rows, extended to all n of them."""
 
     reported: Fit
     used: Mask
-    scores: list[Scores]
+    scores: Scores
     standard: Array  # residuals in local error scales
     roots: Array  # one over the local error scale, in the units of the linear regression
     basis: Array  # k by n: the tangent space times `roots`, orthonormal on the used rows
-    index: Array
+    level: Array  # the fitted values in those units, without fixed effects or an offset
+    index: Array  # the same with the offset, or for a single index its linear predictor
     index_error: float  # its relative standard error along any one direction
 
     def misses(self) -> Array:
-        """Absolute residuals in units that, for a row left out, include the fit's own error."""
-        extrapolation = np.where(self.used, 0, (self.basis * self.basis).sum(axis=0))
+        """``|t| / sqrt(1 + h)`` at a row left out, where h is the fit's own variance, else |t|."""
+        extrapolation = np.where(self.used, 0, np.einsum("ij,ij->j", self.basis, self.basis))
         return np.asarray(np.abs(self.standard) / np.sqrt(1 + extrapolation))
 
 
+class Linearised(NamedTuple):
+    """A model as the regression of `response` (n,) on `columns` (n, k)."""
+
+    response: Array
+    columns: Array
+    roots: Array  # the square roots of the rows' weights, of which the median is one
+    fit: Fit | None  # the curve's or the GLM's own fit; a linear model has none yet
+
+
 def fit_null(sample: Sample, used: Mask) -> NullFit:
-    """Fit once with the given weights, and again if the residuals' spread shows a trend."""
+    """Fit the `used` rows (n,) once as given, and again if the residuals' spread shows a trend."""
     fit = _fit(sample, used, np.ones(len(used)))
     if not sample.robust:
         if len(np.unique(sample.y)) == 2 and isinstance(sample.model, Generalised):
@@ -60,102 +68,147 @@ def fit_null(sample: Sample, used: Mask) -> NullFit:
         lines = np.array([fit.index, *(v.values for v in sample.variables if not v.levels)])
         weighted = _fit(sample, used, relative_deviation(lines, fit.standard))
         return replace(weighted, reported=fit.reported)
-    proven, likely = relative_spread(fit.index, fit.standard, used)
-    if (proven != 1).any():
-        fit = _fit(sample, used, proven)
+    spread = relative_spread(fit.index, fit.standard, used)
+    if (spread.proven != 1).any():
+        fit = _fit(sample, used, spread.proven)
     if isinstance(sample.model, CurveModel):
         return fit
-    # Under unequal variances, only an efficient fit has an error that is uncorrelated with the
-    # residuals. The features are built on the index, so it is weighted by any likely trend.
-    likely = likely ** min((1 - len(fit.basis) / used.sum()) ** -FLATTENING, MOST_STEEPENING)
-    weights = used * fading(fit.standard * proven / likely) * (proven / likely) ** 2
-    step = solve(fit.basis, weights, fit.basis @ (weights * fit.standard)) @ fit.basis
-    slopes = _least_squares(sample.design, step, fit.roots, constant=True)
-    return replace(fit, index=fit.index + _linear_index(sample, slopes))
+    return replace(fit, index=_efficient_index(sample, fit, spread))
 
 
 def _fit(sample: Sample, used: Mask, spread: Array) -> NullFit:
-    y, design, model, fit = sample.y, sample.design, sample.model, None
-    weights = (1 if sample.weights is None else sample.weights) / spread**2
-    if isinstance(model, Generalised):
-        fit, response, weights = model._working(y, design, weights, sample.offset)
-    elif isinstance(model, CurveModel):
-        fit = _fit_curve(model, sample, used, np.sqrt(weights / median(weights)))
-        response = fit.residuals
-    else:
-        response = y
-    roots, columns = np.sqrt(weights / median(weights)), design if fit is None else fit.tangent
+    """One fit of the `used` rows (n,), whose error scales are in proportion to `spread` (n,)."""
+    response, columns, roots, own_fit = _with_constant(
+        _linearised(sample, used, spread), sample, used
+    )
+    basis, presence = orthonormal(columns * roots[:, None], used)
+    found = regress(basis, presence, response * roots, sample.robust)
+    y = sample.y
+    refuse_exact_fit(found.scale, y if sample.robust else np.r_[y.min(), y.max()])
 
-    # A robust centre need not be the mean, so the robust test always has a constant.
-    if constant := sample.robust or not np.ptp(columns, axis=0).all():
-        response = response - median(response[used])
-        columns = np.column_stack([np.ones(len(y)), columns - columns[used].mean(axis=0)])
-    basis, prior = orthonormal(columns * roots[:, None], used)
-    *convex, (fitted, scale, converged) = regress(basis, prior, response * roots, sample.robust)
-    refuse_exact_fit(scale, y if sample.robust else np.r_[y.min(), y.max()])
-    standard = (response * roots - fitted) / scale
-
-    scores = [Scores(1, standard[used], np.ones(used.sum()))]
+    standard = (response * roots - found.fitted) / found.scale
+    pull = fading(standard) if sample.robust else np.ones(len(y))
+    scores = Scores((standard * pull)[used], pull[used])
     if sample.robust:
-        scores = [_scores(1, fading, standard[used], spread[used])]
-        # Setting rows aside presumes errors in the data, so large residuals are then no evidence.
-        if used.all() and np.abs(standard).max() > GROSS:
-            t = (response * roots - convex[0].fitted) / convex[0].scale
-            scores.append(_scores(HUBER_PRIOR, huber, t[used], spread[used]))
+        scores = _without_drift(scores, standard[used], spread[used])
 
-    if isinstance(model, CurveModel):
-        assert fit is not None
-        level = np.nan_to_num(model._curve(design).values(fit.params), posinf=0, neginf=0)
-        single = isinstance(model, SingleIndex)
-        index = _linear_index(sample, fit.params[: design.shape[1]]) if single else level
-    elif fit is not None:
-        level = _linear_index(sample, fit.params)
-        index = level if sample.offset is None else level + sample.offset
+    if own_fit is None:
+        reported, level = _linear_fit(sample, roots * np.sqrt(presence * pull), found)
+        index = level
     else:
-        pull = roots * np.sqrt(prior * (fading(standard) if sample.robust else 1))
-        params = _least_squares(design, y * pull, pull, constant=False)
-        fit = Fit(params, y - design @ params, scale, converged, design)
-        if constant and np.ptp(design, axis=0).all():
-            params = _least_squares(design, y * pull, pull, constant=True)
-        level = index = _linear_index(sample, params)
-    signal = (level - np.average(level[used], weights=weights[used])) * roots / scale
-    error = 1 / max(float(np.linalg.norm(signal[used])), 1)
-    return NullFit(fit, used, scores, standard, roots / scale, basis, index, error)
+        reported, (level, index) = own_fit, _level_and_index(sample, own_fit.params)
+    roots = roots / found.scale
+    error = _index_error(level[used], roots[used])
+    return NullFit(reported, used, scores, standard, roots, basis, level, index, error)
 
 
-def _scores(prior: float, weight: Callable[[Array], Array], t: Array, spread: Array) -> Scores:
-    """Under skewed errors the mean score changes with the scale, so chance in the estimated
-    spread would pass for misfit. That change is taken back; it is zero under symmetry.
+def _linearised(sample: Sample, used: Mask, spread: Array) -> Linearised:
+    """The regression that stands for the model near its fit, with weights over ``spread^2``."""
+    weights = (1 if sample.weights is None else sample.weights) / spread**2
+    if isinstance(sample.model, Generalised):
+        fit, working, weights = sample.model._working(
+            sample.y, sample.design, weights, sample.offset
+        )
+        return Linearised(working, fit.tangent, np.sqrt(weights / median(weights)), fit)
+    roots = np.sqrt(weights / median(weights))
+    if isinstance(sample.model, CurveModel):
+        fit = sample.fit_curve(used, roots)
+        return Linearised(fit.residuals, fit.tangent, roots, fit)
+    return Linearised(sample.y, sample.design, roots, None)
+
+
+def _with_constant(model: Linearised, sample: Sample, used: Mask) -> Linearised:
+    """Centre a regression that has a constant, so that large offsets cost no precision.
+
+    The robust test always gets a constant, because a robust centre need not be the mean.
     """
-    change = np.mean(t * (1.1 * weight(t * 1.1) - weight(t / 1.1) / 1.1)) / np.log(1.1**2)
-    return Scores(prior, t * weight(t) + change * np.log(spread), weight(t))
+    response, columns, roots, fit = model
+    if not sample.robust and np.ptp(columns, axis=0).all():
+        return model
+    columns = np.column_stack([np.ones(len(used)), columns - columns[used].mean(axis=0)])
+    return Linearised(response - median(response[used]), columns, roots, fit)
 
 
-def _least_squares(design: Array, target: Array, roots: Array, constant: bool) -> Array:
-    """The coefficients of the design's rows times `roots`; with `constant`, beside one."""
-    if constant:
-        design = (design - np.average(design, 0, roots**2)) * (np.ptp(design, axis=0) > 0)
+def _without_drift(scores: Scores, t: Array, spread: Array) -> Scores:
+    """Take out of the scores the trend that chance in the estimated spread would give them.
+
+    Under skewed errors, dividing the residuals `t` (n,) by a wrong `spread` (n,) shifts their
+    mean score by ``-mean(t psi'(t)) log(spread)``, which would pass for misfit. The slope psi' is
+    one up to the bend and ``-w`` beyond it. Under symmetric errors the shift is zero.
+    """
+    drift = np.mean(t * np.where(np.abs(t) <= BEND, 1, -scores.pull))
+    return Scores(scores.values + drift * np.log(spread), scores.pull)
+
+
+def _linear_fit(sample: Sample, roots: Array, found: Regression) -> tuple[Fit, Array]:
+    """The coefficients of the user's own columns under the final weights, and the index (n,).
+
+    `roots` (n,) are the roots of those weights. If the test added a constant that the user's
+    model lacks, the index is fitted with it and the reported coefficients without.
+    """
+    y, design = sample.y, sample.design
+    params = slopes = _least_squares(design, y * roots, roots)
+    if sample.robust and np.ptp(design, axis=0).all():
+        slopes = _least_squares(_centred(design, roots), y * roots, roots)
+    fit = Fit(params, y - design @ params, found.scale, found.converged, design)
+    return fit, _linear_index(sample, slopes)
+
+
+def _level_and_index(sample: Sample, params: Array) -> tuple[Array, Array]:
+    """`NullFit.level` and `NullFit.index` (n,) for a curve or a GLM with these parameters."""
+    if isinstance(sample.model, Nonlinear):
+        return (level := sample.curve_values(params)), level
+    predictor = _linear_index(sample, params[: sample.design.shape[1]])
+    if isinstance(sample.model, CurveModel):
+        return sample.curve_values(params), predictor
+    return predictor, predictor if sample.offset is None else predictor + sample.offset
+
+
+def _index_error(level: Array, roots: Array) -> float:
+    """How far the index may be off in any one direction, as a share of its own length.
+
+    That is one over the length of the centred fitted values `level` (n,) in local error scales,
+    and at most one. `roots` (n,) are one over those scales.
+    """
+    weights = (roots / roots.max()) ** 2
+    signal = (level - weights @ level / weights.sum()) * roots
+    return 1 / max(float(np.linalg.norm(signal)), 1)
+
+
+def _efficient_index(sample: Sample, fit: NullFit, spread: Spread) -> Array:
+    """The index (n,) after one more step of the fit, with the likely spread as its weights.
+
+    The shapes of misfit are built on the index, so its error must not be correlated with the
+    residuals. Under unequal variances that holds only for an efficient fit, and a trend too
+    weak to be proven is enough to spoil it.
+    """
+    steepening = min((1 - len(fit.basis) / fit.used.sum()) ** -FLATTENING, MOST_STEEPENING)
+    ratio = spread.proven / spread.likely**steepening
+    weights = fit.used * fading(fit.standard * ratio) * ratio**2
+    step = solve(fit.basis, weights, fit.basis @ (weights * fit.standard)) @ fit.basis
+    slopes = _least_squares(_centred(sample.design, fit.roots), step, fit.roots)
+    return fit.index + _linear_index(sample, slopes)
+
+
+def _centred(design: Array, roots: Array) -> Array:
+    """The design (n, k) less its means under the weights ``roots^2``; a constant becomes zero."""
+    weights = roots**2
+    return np.asarray((design - weights @ design / weights.sum()) * (np.ptp(design, axis=0) > 0))
+
+
+def _least_squares(design: Array, target: Array, roots: Array) -> Array:
+    """The b (k,) that minimises ``|target - roots * (design @ b)|``, whatever the columns' units."""
     scaled = design * roots[:, None]
     lengths = np.abs(scaled).max(axis=0)
     lengths[lengths == 0] = 1
     return np.asarray(np.linalg.lstsq(scaled / lengths, target, rcond=1e-13)[0] / lengths)
 
 
-@np.errstate(all="ignore")
-def _fit_curve(model: CurveModel, sample: Sample, used: Mask, roots: Array) -> Fit:
-    """Where the curve explodes at a row left out, that row's residual counts as huge."""
-    fit = model._fit(sample.y[used], sample.design[used], sample.robust, roots[used])
-    curve = model._curve(sample.design)
-    residuals, tangent = sample.y - curve.values(fit.params), curve.tangent(fit.params)
-    sound = np.isfinite(residuals + tangent.sum(axis=1))
-    residuals = np.where(sound, residuals, -1e100)
-    return replace(fit, residuals=residuals, tangent=np.where(sound[:, None], tangent, 0))
-
-
 def _linear_index(sample: Sample, slopes: Array) -> Array:
-    """Without fixed effects: each rests on few rows, and would bring their errors with it.
+    """``design @ slopes`` (n,), without the effects of a factor of many levels.
 
-    In a model of factors alone they stay, as in Tukey's test of additivity.
+    Each such effect rests on few rows, and would bring their errors into the index. In a model
+    of factors alone they stay, as in Tukey's test of additivity.
     """
     design, has_numbers = sample.design, not all(v.levels for v in sample.variables)
     for variable in sample.variables:

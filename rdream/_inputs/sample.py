@@ -89,6 +89,13 @@ class Sample:
         residuals = np.where(sound, residuals, EXPLODED)
         return replace(fit, residuals=residuals, tangent=np.where(sound[:, None], tangent, 0))
 
+    @np.errstate(all="ignore")
+    def curve_values(self, params: Array) -> Array:
+        """The model's curve at this sample's rows (n,), and zero where it is not finite."""
+        assert isinstance(self.model, CurveModel)
+        values = self.model._curve(*self._source()).values(params)
+        return np.nan_to_num(values, posinf=0, neginf=0)
+
     def marks(self) -> list[Array]:
         """Columns of shape (n,) that tell rows apart, besides the covariates and the response.
 

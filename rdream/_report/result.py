@@ -125,11 +125,11 @@ class LackOfFitResult:
         if self._run is not None:
             found = self._run.evidence
             terms = [self._run.features.terms[position] for position in found.terms]
-            shares = np.exp(found.logs[:, 0].astype(float) - found.statistic)
+            shares = np.exp(found.logs - found.statistic)
             columns = [term.kind for term in terms], shares, found.adjusted_pvalues()
             table = pd.DataFrame(dict(zip(table, columns, strict=True)), [t.name for t in terms])
             unnamed = table.index != ":".join(self.misfit)  # the index may be one variable's twin
-            table = table.iloc[np.lexsort((-found.logs[:, 0], unnamed, table["pvalue"]))]
+            table = table.iloc[np.lexsort((-found.logs, unnamed, table["pvalue"]))]
         return table.rename_axis("term")
 
     @cached_property
@@ -211,7 +211,7 @@ def build_result(
         copies=len(sample.y) - len(run.sample.y) if run else 0,
         misfit=tuple(variable.name for variable in place.variables) if place else (),
         misfit_kind=place.kind if place else "",
-        resamples=run.evidence.logs.shape[1] - 1 if run else 0,
+        resamples=run.evidence.resamples if run else 0,
         pvalue_all_rows=float(everywhere),
         cautions=tuple(notes),
         _title=title,

@@ -1,0 +1,76 @@
+"""For step 7: a design point whose replicates all miss on one side.
+
+The score fades for large residuals, so the worse such a miss is, the less the main test sees of
+it. And a few rows have too few patterns of signs for any flip test to find them.
+"""
+
+from contextlib import suppress
+
+import numpy as np
+from scipy.special import stdtr
+
+from rdream._base import Mask, Rows, UntestableError
+from rdream._calibrated.order import design_points
+from rdream._calibrated.procedure import MISSED, Run
+from rdream._calibrated.regression import LEAST_ROOM
+from rdream._calibrated.scores import NullFit, fit_null
+
+PLAIN = 2.5  # error scales; a smaller miss hardly fades, so it is left to the main test
+TRIED = 3  # points, since a fit that follows a bad one makes its neighbours look worse than it
+
+
+def worst_replicates(run: Run) -> tuple[float, Mask]:
+    """The design point whose replicates miss most clearly: a p-value, and its rows (n,).
+
+    A point is judged by a fit that leaves it out. Its miss must be too large for noise, and its
+    rows too many for stray outliers. The p-value is the larger of those two chances, times the
+    number of points that have replicates. With clusters, replicates must be in different ones.
+    """
+    points, groups = design_points(run.sample, by_extras=False), run.sample.groups
+    counts = np.bincount(points if groups is None else np.unique([points, groups], axis=1)[0])
+    found = [(1.0, np.zeros_like(run.fit.used))]
+    for point in _candidates(run.fit, points, counts):
+        rows, m = points == point, counts[point]
+        with suppress(UntestableError):  # the other rows may be too few to fit
+            fit = fit_null(run.sample, run.fit.used & ~rows)
+            chance = max(_chance_of_noise(fit, rows, m), _chance_of_strays(fit, rows, m))
+            found.append((float((counts > 1).sum() * chance), rows))
+    return min(found, key=lambda pair: pair[0])
+
+
+def _candidates(fit: NullFit, points: Rows, counts: Rows) -> Rows:
+    """The replicated points with the largest ``|mean t| sqrt(m / (1 - h))``.
+
+    Here t are the residuals of a point's m replicates, and h is their leverage together. Each
+    residual counts only up to the outliers' limit, so that one gross value does not decide.
+    """
+    sums = np.bincount(points, fit.standard.clip(-MISSED, MISSED))
+    leverage = np.bincount(points, fit.used * np.einsum("ij,ij->j", fit.basis, fit.basis))
+    clarity = np.abs(sums) / np.bincount(points) * np.sqrt(counts / (1 - leverage).clip(LEAST_ROOM))
+    replicated = np.flatnonzero(counts > 1)
+    return replicated[np.argsort(-clarity[replicated], kind="stable")[:TRIED]]
+
+
+def _chance_of_noise(fit: NullFit, rows: Mask, m: int) -> float:
+    """A t test of whether the m replicates in `rows` (n,) lie off a fit to the other rows.
+
+    Notes
+    -----
+    ``t = mean miss / (s sqrt(1 / m + h))``, where h is the fit's own variance at this point. The
+    scale s pools the replicates' scatter with the other rows' residuals, outliers excepted.
+    """
+    misses = fit.standard[rows]
+    others = fit.standard[fit.used & (np.abs(fit.standard) <= MISSED)]
+    freedom = max(len(others) - len(fit.basis), 0) + len(misses) - 1
+    pooled = (others @ others + len(misses) * misses.var()) / freedom
+    place = fit.basis[:, rows].mean(axis=1)
+    if abs(misses.mean()) <= PLAIN * pooled**0.5:
+        return 1.0
+    t = misses.mean() / np.sqrt(pooled * (1 / m + place @ place))
+    return float(2 * stdtr(freedom, -abs(t)))
+
+
+def _chance_of_strays(fit: NullFit, rows: Mask, m: int) -> float:
+    """``share^m``, for the share of other rows that miss as far as the least of these `rows`."""
+    turned = fit.standard * np.sign(fit.standard[rows].mean())
+    return float(np.mean(turned[~rows] >= turned[rows].min()) ** m)

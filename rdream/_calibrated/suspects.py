@@ -1,0 +1,85 @@
+"""For step 7: the rows whose covariates may have been recorded wrongly.
+
+A covariate in the wrong unit sends its row far out, while the response stays where it was. If the
+slope is weak, the fit does not miss such rows clearly, and together they look like a plateau.
+"""
+
+import numpy as np
+
+from rdream._base import Array, Mask
+from rdream._calibrated.features import Features
+from rdream._calibrated.procedure import Run
+from rdream._calibrated.remote import CORE
+from rdream._calibrated.scores import NullFit
+
+EDGE = 2.0  # a remote row is near the edge within this many radii of the core
+HIDDEN = 3  # rows doubted inside the edge for each one near it; most of those are sound
+RIDGE = 1e-3  # lets a column be predicted from others that are collinear on the core
+
+
+def suspect_rows(run: Run) -> Mask:
+    """The remote rows and the outermost others, or none if the responses bear the remote rows out.
+
+    Errors that land just outside the core show that more lie just inside it. So up to as many
+    rows again are doubted, though never more than a quarter of all.
+    """
+    remote, radii = run.remote
+    if not remote.any() or _borne_out(run, run.pilot):
+        return np.zeros_like(remote)
+    count = remote.sum()
+    hidden = min(
+        count, HIDDEN * (radii[remote] < EDGE).sum(), int((1 - CORE) * len(remote)) - count
+    )
+    inner = np.sort(radii[~remote])
+    return remote | (radii > inner[-1 - max(hidden, 0)] * (1 + 1e-9))  # ties stay together
+
+
+def _borne_out(run: Run, pilot: NullFit) -> bool:
+    """Whether the remote rows' responses are better predicted with their odd values than without.
+
+    `pilot` is the fit to the other rows. Each prediction's errors are measured in its own
+    standard errors, and their squares are summed over the remote rows.
+    """
+    remote = run.remote.rows
+    columns = Features(run.sample.variables, pilot.index, pilot.index_error).columns
+    numbers = sum(not variable.levels for variable in run.sample.variables)
+    shifts, variances = _without_odd_value(columns.T, numbers, pilot.level, ~remote)
+    roots = pilot.roots[remote]
+    blind = (pilot.standard[remote] + shifts * roots) ** 2 / (1 + variances * roots**2)
+    return bool((pilot.misses()[remote] ** 2).sum() <= blind.sum())
+
+
+def _without_odd_value(X: Array, p: int, fitted: Array, core: Mask) -> tuple[Array, Array]:
+    """How far each remote row's fitted value falls if its oddest variable is ignored.
+
+    Parameters
+    ----------
+    X : ndarray of shape (n, c)
+        The p numeric variables, and then the factors' indicators.
+    fitted : ndarray of shape (n,)
+    core : ndarray of shape (n,)
+        All but the m remote rows. Every regression here is linear, and is fitted to these.
+
+    Returns
+    -------
+    shifts, variances : ndarray of shape (m,)
+        The fitted value less its prediction from the other columns; and the variance of that
+        difference on the core.
+
+    Notes
+    -----
+    With P the inverse covariance matrix, ``(x P)_j / P_jj`` is what the other columns leave of
+    column j. The oddest variable has the largest such residual, in standard deviations. Leaving
+    it out of a regression adds its slope times that residual to the regression's own residual.
+    """
+    Z = X - X[core].mean(axis=0)
+    Z /= np.where(np.ptp(Z[core], axis=0) > 0, Z[core].std(axis=0), 1)
+    precision = np.linalg.inv(Z[core].T @ Z[core] / core.sum() + RIDGE * np.eye(Z.shape[1]))
+    diagonal = precision.diagonal()[:p]
+    surprises = Z @ precision[:, :p] / diagonal
+    oddest = np.abs(surprises[~core] * np.sqrt(diagonal)).argmax(axis=1)
+
+    centred = fitted - fitted[core].mean()
+    slopes = precision @ (centred[core] @ Z[core]) / core.sum()
+    shifts = (centred - Z @ slopes)[:, None] + slopes[:p] * surprises
+    return shifts[~core, oddest], shifts[core].var(axis=0)[oddest]
