@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 
 from rdream._base import Array, CautionWarning, UntestableError, unit_columns, whole_number
-from rdream._calibrated.diagnosis import outcome
+from rdream._calibrated.place import outcome
 from rdream._calibrated.procedure import RESAMPLES, calibrated_test
 from rdream._calibrated.readings import Verdict
 from rdream._inputs.checks import checked_sample, refuse_exact_fit_but_one, with_extras

@@ -8,7 +8,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from rdream._base import Array, UntestableError
-from rdream._calibrated.diagnosis import outcome
+from rdream._calibrated.place import outcome
 from rdream._calibrated.procedure import calibrated_test
 from rdream._calibrated.readings import Verdict
 from rdream._inputs.checks import checked_sample

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import ndtr
 
-from rdream._calibrated.diagnosis import measure
 from rdream._calibrated.features import standardised
+from rdream._calibrated.magnitude import measure
 from rdream._calibrated.procedure import MISSED, Run
 from rdream._calibrated.remote import SKEW_NOISE
 from rdream._calibrated.spread import mid_ranks

@@ -1,122 +1,123 @@
 """The diagnostic plot of a result."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
-from rdream._base import Array, Mask
+from rdream._base import Array, Mask, unit_columns
 from rdream._calibrated.features import INDEX, PAIR, SINGLE
-from rdream._calibrated.regression import error_scale, orthonormal
+from rdream._calibrated.place import coefficients, locate
+from rdream._calibrated.procedure import MISSED
 from rdream._inputs.variables import Variable
+from rdream._models.curves import SingleIndex
 from rdream._models.glm import Generalised
-from rdream._report.smooth import Residuals, smooth
-
-if TYPE_CHECKING:
-    from rdream._report.result import LackOfFitResult
+from rdream._report.findings import Findings
+from rdream._report.smooth import WIDTHS, Residuals, of_fit, of_run, smooth
 
 COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#000000"]
-OUTLIER = "#D55E00"
-REACH = 3.0  # the frame grows by up to this many ranges of the ordinary rows to show an odd one
+MARKS: dict[str, Any] = {"s": 30, "color": "#D55E00", "zorder": 3}
 ARROWS = {(0, 1): "^", (0, -1): "v", (1, 0): ">", (-1, 0): "<"}
+REACH = 3.0  # the frame grows by up to this many ranges of the ordinary rows to show an odd one
+DENSE = 2000  # more dots than this would merge, and would swell a PDF
+LABELLED = 5  # outliers; more labels would cover each other
+CROWDED = 0.06  # of the frame, which is about a label's height
+SPELLED = 3  # terms of a combination, which fill an axis
 
 
-def plot_residuals(result: "LackOfFitResult", ax: Axes | None) -> Axes:
+def plot_residuals(result: Findings, ax: Axes | None) -> Axes:
     if ax is None:
         ax = plt.subplots(figsize=(6.4, 4), layout="constrained")[1]
-    residuals, unit = _residuals(result)
     along, split = _axes(result)
-    run, outlying = result._run, result._outlying
-    aside = np.zeros_like(outlying) if run is None else ~run.fit.used
-    if run is not None:  # from here on the rows are in the run's order
-        outlying = np.bincount(run.stands_for, outlying) > 0
-    x, y = along.values, residuals.values
-    xlim, ylim = _frame(x, ~aside, 0.04), _frame(y, ~outlying, 0.08)
-    inside = (xlim[0] <= x) & (x <= xlim[1])
+    x, labels, misfits = along.values, result._table.labels, result.verdict != "not rejected"
+    title = f"{result.method}: p = {result.pvalue:.3g}, {result.verdict}"
+    if (run := result._shown) and (main := result._run):  # the rows are then in the run's order
+        residuals = of_run(run, misfits)
+        labels = labels[np.unique(run.stands_for, return_index=True)[1]]
+        outlying = (main.fit.misses() > MISSED) & main.sample.robust
+        if other := result._dissent:
+            outlying, title = outlying | other.rows, f"{title}\nthe reading that rejects"
+    else:
+        residuals = of_fit(x, np.asarray(result.residuals), result._sample)
+        outlying = labels.isin(result.outliers)
+    y, tested = residuals.values, residuals.weights > 0
+    xlim, ylim = _frame(x, tested, 0.04), _frame(y, ~outlying | (residuals.weights == 1), 0.08)
 
     ax.axhline(0, color="0.3", linewidth=0.8)
-    dense = len(x) > 2000
-    for number, (label, rows) in enumerate(_layers(split, residuals)):
-        colour = COLOURS[number]
-        dots: dict[str, Any] = {
-            "s": 3 if dense else 12,
-            "alpha": 0.55,
-            "linewidths": 0,
-            "rasterized": dense,
-        }
-        shown = rows & ~outlying
-        ax.scatter(x[shown], y[shown], color="0.5" if split is None else colour, **dots)
-        if (rows & inside).any():
-            curve = smooth(x, residuals, rows & inside, run.seed if run else 0)
-            band = "95% of a true model's smooths" if number == 0 else None
-            ax.fill_between(
-                curve.x, -curve.band, curve.band, color=colour, alpha=0.15, lw=0, label=band
-            )
-            ax.plot(curve.x, curve.y, color=colour, linewidth=2, label=label)
+    for colour, (label, rows) in zip(COLOURS, _layers(split, residuals), strict=False):
+        dots, dense = rows & ~outlying, len(x) > DENSE
+        shade = "0.5" if split is None else colour
+        ax.scatter(x[dots], y[dots], 3 if dense else 12, shade, alpha=0.55, lw=0, rasterized=dense)
+        if (rows & tested).any():
+            # A misfit is shown at the greatest width at which it leaves the band.
+            found = [smooth(x, residuals, rows & tested, w) for w in WIDTHS[: 1 + misfits]]
+            at, curve, band = max(found, key=lambda one: (np.abs(one[1]) > one[2]).any())
+            name = "95% of a true model's smooths" if colour == COLOURS[0] else None
+            ax.fill_between(at, -band, band, color=colour, alpha=0.15, lw=0, label=name)
+            ax.plot(at, curve, color=colour, linewidth=2, label=label)
+    ax.set(xlim=xlim, ylim=ylim, title=title)
+    _mark(ax, x, y, outlying, tested)
+    _label(ax, np.c_[x.clip(*xlim), y.clip(*ylim)], labels, np.abs(y / residuals.scales) * outlying)
 
-    marks: dict[str, Any] = {"s": 30, "color": OUTLIER, "zorder": 3}
-    beyond = np.sign(x - x.clip(*xlim)), np.sign(y - y.clip(*ylim))
-    beyond[0][beyond[1] != 0] = 0  # in a corner, the arrow follows the residual
-    within = outlying & (beyond[0] == 0) & (beyond[1] == 0)
-    for rows, marker, label in (
-        (within & ~aside, "x", "outlier"),
-        (within & aside, "s", "set aside"),
-    ):
-        if rows.any():
-            ax.scatter(x[rows], y[rows], marker=marker, label=label, **marks)
-    name = "off the scale"
-    for (right, up), marker in ARROWS.items():
-        if (rows := (beyond[0] == right) & (beyond[1] == up)).any():
-            edge = x[rows].clip(*xlim), y[rows].clip(*ylim)
-            ax.scatter(*edge, marker=marker, label=name, clip_on=False, **marks)
-            name = "_nolegend_"
-
-    ax.set(xlim=xlim, ylim=ylim)
     if along.levels:
         ax.set_xticks(range(len(along.levels)), along.levels, parse_math=False)
     ax.set_xlabel(along.label, parse_math=False)
-    ax.set_ylabel(f"{unit} of {result.response}", parse_math=False)
-    ax.set_title(f"{result.method}: p = {result.pvalue:.3g}, {result.verdict}")
-    below: dict[str, Any] = {
-        "loc": "upper center",
-        "bbox_to_anchor": (0.5, -0.16),
-        "frameon": False,
-    }
-    for text in ax.legend(ncols=3, fontsize="x-small", **below).get_texts():
-        text.set_parse_math(False)
+    ax.set_ylabel(f"{residuals.name} of {result.response}", parse_math=False)
+    legend = ax.legend(
+        ncols=3, fontsize="x-small", loc="upper center", bbox_to_anchor=(0.5, -0.16), frameon=False
+    )
+    plt.setp(legend.get_texts(), parse_math=False)
     return ax
 
 
-def _residuals(result: "LackOfFitResult") -> tuple[Residuals, str]:
-    if (run := result._run) is None:
-        values, design = np.asarray(result.residuals), result._sample.design
-        values, n = values - np.median(values), len(values)
-        basis = orthonormal(np.column_stack([np.ones(n), design]), np.ones(n, dtype=bool))[0]
-        scales = np.full(n, error_scale(np.abs(values)))
-        return Residuals(values, scales, basis, np.arange(n), result._sample.robust), "residual"
-    sample, fit = run.sample, run.fit
-    even = sample.weights is None and not isinstance(sample.model, Generalised)
-    scales = 1 / fit.roots if even else np.ones(len(fit.roots))
-    groups = np.arange(len(scales)) if sample.groups is None else sample.groups
-    found = Residuals(fit.standard * scales, scales, fit.basis, groups, sample.robust)
-    return found, "residual" if even else "standardised residual"
+def _mark(ax: Axes, x: Array, y: Array, outlying: Mask, tested: Mask) -> None:
+    """Mark the outlying rows. One that is off the scale is an arrow on the frame."""
+    inside = x.clip(*ax.get_xlim()), y.clip(*ax.get_ylim())
+    up = np.sign(y - inside[1])
+    right = np.sign(x - inside[0]) * (up == 0)  # in a corner, the arrow follows the residual
+    within, name = outlying & (up == 0) & (right == 0), "off the scale"
+    for rows, marker, label in (
+        (within & tested, "x", "outlier"),
+        (within & ~tested, "s", "set aside"),
+    ):
+        if rows.any():
+            ax.scatter(x[rows], y[rows], marker=marker, label=label, **MARKS)
+    for way, marker in ARROWS.items():
+        if (rows := (right == way[0]) & (up == way[1])).any():
+            edge = inside[0][rows], inside[1][rows]
+            ax.scatter(*edge, marker=marker, label=name, clip_on=False, **MARKS)
+            name = "_nolegend_"
 
 
-def _axes(result: "LackOfFitResult") -> tuple[Variable, Variable | None]:
+def _label(ax: Axes, points: Array, labels: pd.Index, misses: Array) -> None:
+    """Name the rows that miss most. Points (n, 2) that nearly coincide share a label."""
+    worst = [row for row in np.argsort(-misses, kind="stable")[:LABELLED] if misses[row]]
+    places = ax.transLimits.transform(points[worst])
+    near = np.abs(places[:, None] - places).max(axis=2, initial=0) < CROWDED
+    hosts = np.array([row.argmax() for row in np.linalg.matrix_power(near, LABELLED)])
+    for host in set(hosts):
+        text = ", ".join(map(str, labels[worst][hosts == host]))
+        side: dict[str, Any] = {"ha": "right" if places[host, 0] > 0.5 else "left", "va": "top"}
+        ax.text(*points[worst[host]], f"  {text}  ", size="x-small", parse_math=False, **side)
+
+
+def _axes(result: Findings) -> tuple[Variable, Variable | None]:
     """What runs along the plot, and for an interaction what splits the rows."""
-    place, X = result._place, result._sample.X
-    if place and place.kind in (SINGLE, PAIR):
-        along, *others = sorted(
-            place.variables, key=lambda v: -len(np.unique(v.values)) * (not v.levels)
-        )
-        return along, others[0] if others else None
-    if place:
-        names = ", ".join(variable.name for variable in place.variables[:4])
-        label = "fitted index" if place.kind == INDEX else f"a combination led by {names}"
-        return Variable("", label, place.position), None
-    direction = result.directions[:, 0]
+    X, direction = result._sample.X, result.directions[:, 0]
+    if run := result._shown:
+        (kind, variables, line), X, used = locate(run), run.sample.X, run.fit.used
+        if kind in (SINGLE, PAIR):
+            along, *others = sorted(variables, key=lambda v: -len({*v.values}) * (not v.levels))
+            return along, others[0] if others else None
+        if kind == INDEX and isinstance(result.model, Generalised | SingleIndex):
+            return Variable("", "linear predictor", line), None
+        if kind == INDEX:
+            level = np.median((run.sample.y - line)[used])  # the index may lack the constant
+            return Variable("", f"fitted {result.response}", line + level), None
+        direction = unit_columns(coefficients(X[used], line[used])[:, None])[:, 0]
     spread = np.ptp(np.quantile(X, [0.1, 0.9], axis=0), axis=0)
     return Variable("", _describe(direction, spread, result.covariates), X @ direction), None
 
@@ -127,7 +128,7 @@ def _layers(split: Variable | None, residuals: Residuals) -> Iterator[tuple[str,
         yield "smooth", np.ones(len(residuals.values), dtype=bool)
     elif split.levels:
         codes = split.values.astype(int)
-        sizes = np.bincount(codes, np.abs(residuals.values / residuals.scales).clip(0, 4))
+        sizes = np.bincount(codes, np.abs(residuals.values / residuals.scales).clip(0, MISSED))
         order = np.argsort(-sizes / np.maximum(np.bincount(codes), 1))
         named = order if len(order) <= len(COLOURS) else order[: len(COLOURS) - 1]
         for code in sorted(named):
@@ -149,12 +150,12 @@ def _frame(values: Array, ordinary: Mask, margin: float) -> tuple[float, float]:
 
 
 def _describe(direction: Array, spread: Array, names: tuple[str, ...]) -> str:
-    """The direction as a formula, cut to its three most influential terms."""
+    """The direction as a formula, cut to its most influential terms."""
     used = np.flatnonzero(direction)
     if len(used) == 1:
         return names[used[0]]
-    leading = sorted(sorted(used, key=lambda j: -abs(direction[j] * spread[j]))[:3])
+    leading = sorted(sorted(used, key=lambda j: -abs(direction[j] * spread[j]))[:SPELLED])
     text = " ".join(
         f"{'+' if direction[j] > 0 else '-'} {abs(direction[j]):.2g} {names[j]}" for j in leading
     )
-    return text.removeprefix("+ ") + (" + ..." if len(used) > 3 else "")
+    return text.removeprefix("+ ") + (" + ..." if len(used) > SPELLED else "")

@@ -1,30 +1,28 @@
 """What `lack_of_fit` returns."""
 
-from dataclasses import dataclass, field
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from rdream._base import LEVEL, Array, Mask, unit_columns
-from rdream._calibrated.diagnosis import Place, locate, measure
-from rdream._calibrated.procedure import MISSED, Run
+from rdream._base import unit_columns
+from rdream._calibrated.place import locate
+from rdream._calibrated.procedure import MISSED
 from rdream._calibrated.readings import Verdict
 from rdream._inputs.sample import Outcome, Sample
 from rdream._inputs.table import Table
 from rdream._models.curves import REPEATED_SCALE, Nonlinear, SingleIndex
 from rdream._models.fit import NORMAL_MAD
-from rdream._models.null import Model
 from rdream._report.cautions import cautions
-from rdream._report.summary import Summary, summarise
+from rdream._report.findings import Findings
+from rdream._report.serial import serial_caution
+from rdream._report.summary import Summary, name_rows, summarise
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class LackOfFitResult:
+class LackOfFitResult(Findings):
     """The outcome of a lack-of-fit test.
 
     Attributes
@@ -32,7 +30,8 @@ class LackOfFitResult:
     statistic : float
         The paper's S_n, or for the calibrated test a log Bayes factor.
     pvalue : float
-        A small p-value is evidence against the model.
+        A small p-value is evidence against the model. It is at most 0.05 exactly when the
+        verdict is "rejected".
     pvalue_all_rows : float
         The p-value with no row set aside. It equals `pvalue` if none was.
     method : str
@@ -76,71 +75,6 @@ class LackOfFitResult:
         Reasons to doubt the answer, each with its remedy. They are also raised as warnings.
     """
 
-    statistic: float
-    pvalue: float
-    method: str
-    model: Model
-    nobs: int
-    dropped: int
-    params: Any
-    residuals: Any
-    converged: bool
-    response: str
-    covariates: tuple[str, ...]
-    directions: Array
-    dimension: int
-    outliers: pd.Index
-    set_aside: pd.Index
-    copies: int
-    misfit: tuple[str, ...]
-    misfit_kind: str
-    resamples: int
-    pvalue_all_rows: float = field(kw_only=True)
-    cautions: tuple[str, ...] = field(kw_only=True)
-    _title: str = field(kw_only=True)
-    _sample: Sample = field(kw_only=True)
-    _aliased: tuple[str, ...] = field(kw_only=True)
-    _outlying: Mask = field(kw_only=True)
-    _run: Run | None = field(kw_only=True)
-    _place: Place | None = field(kw_only=True)  # what `plot` shows
-
-    @property
-    def verdict(self) -> str:
-        """At the 5% level: "rejected", "not rejected" or "inconclusive".
-
-        It is inconclusive if the model is rejected only when the rows set aside are counted.
-        """
-        if self.pvalue <= LEVEL:
-            return "rejected"
-        return "not rejected" if self.pvalue_all_rows > LEVEL else "inconclusive"
-
-    @cached_property
-    def evidence(self) -> pd.DataFrame:
-        """A row for each variable, each pair, the fitted index and all together, strongest first.
-
-        ``pvalue`` is adjusted for the search over all rows, and ``share`` is the row's part
-        of the total Bayes factor. The table is empty for the published tests.
-        """
-        table = pd.DataFrame(columns=["kind", "share", "pvalue"])
-        if self._run is not None:
-            found = self._run.evidence
-            terms = [self._run.features.terms[position] for position in found.terms]
-            shares = np.exp(found.logs - found.statistic)
-            columns = [term.kind for term in terms], shares, found.adjusted_pvalues()
-            table = pd.DataFrame(dict(zip(table, columns, strict=True)), [t.name for t in terms])
-            unnamed = table.index != ":".join(self.misfit)  # the index may be one variable's twin
-            table = table.iloc[np.lexsort((-found.logs, unnamed, table["pvalue"]))]
-        return table.rename_axis("term")
-
-    @cached_property
-    def misfit_size(self) -> float | None:
-        """The misfit's root mean square, in error scales; None for the published tests.
-
-        With many rows even a harmless misfit is rejected. One of 0.2 adds 2% to the error
-        of prediction, and one of 1 is as large as the noise.
-        """
-        return None if self._run is None else measure(self._run).size
-
     def summary(self) -> Summary:
         """The hypotheses, the verdict, the misfit and a next step, as text or HTML."""
         return summarise(self)
@@ -148,8 +82,9 @@ class LackOfFitResult:
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the residuals where the misfit is clearest, with a smooth and the outliers marked.
 
-        The band holds 95% of the smooths that flipped signs give, so a true model's smooth
-        seldom leaves it. For an interaction, one variable splits the rows into colours.
+        The band shows how far the smooth of a true model wanders by chance. For an interaction,
+        one variable splits the rows into colours. After an inconclusive verdict, the plot is
+        that of the reading which rejects.
         """
         from rdream._report.plot import plot_residuals
 
@@ -169,28 +104,24 @@ def build_result(
     outcome: Outcome, verdict: Verdict | None, sample: Sample, table: Table, method: str, title: str
 ) -> LackOfFitResult:
     """`verdict` is the calibrated test's, and None for a published one."""
-    run = verdict.run if verdict else None
-    fit, place, shown, everywhere = outcome.fit, None, None, outcome.pvalue
-    notes, set_aside = [*table.cautions], np.zeros(len(sample.y), dtype=bool)
-    if verdict is None or run is None:
-        gaps = np.abs(fit.residuals - np.median(fit.residuals))
-        far = gaps > MISSED * np.median(gaps) / NORMAL_MAD
-    else:
-        place = shown = locate(run)
+    fit, run, notes = outcome.fit, verdict.run if verdict else None, [*table.cautions]
+    if verdict and run:
         set_aside = ~run.fit.used[run.stands_for]
         far = (run.fit.misses() > MISSED)[run.stands_for]
-        notes += cautions(verdict, lambda rows: str(table.labels[rows[verdict.run.stands_for]]))
-        everywhere = verdict.pvalue_all_rows
-        if np.isnan(everywhere):
+        notes += cautions(verdict, lambda rows: name_rows(table.labels, rows[run.stands_for]))
+        notes += serial_caution(verdict)
+        if np.isnan(verdict.pvalue_all_rows):
             notes.append(
                 "The model cannot be fitted with the rows that were set aside, so pvalue_all_rows "
                 "is NaN. Check those rows, and correct or remove them."
             )
+    else:
+        gaps = np.abs(fit.residuals - np.median(fit.residuals))
+        far, set_aside = gaps > MISSED * np.median(gaps) / NORMAL_MAD, np.zeros(len(gaps), bool)
     if isinstance(sample.model, SingleIndex) and sample.model._repeats_scale(
         fit.tangent, fit.params
     ):
         notes.append(f"The fitted parameters are arbitrary: {REPEATED_SCALE}")
-    outlying = (far | set_aside) & sample.robust
     named = table.labelled or isinstance(sample.model, Nonlinear)
     return LackOfFitResult(
         statistic=float(outcome.statistic),
@@ -206,18 +137,16 @@ def build_result(
         covariates=sample.covariates,
         directions=unit_columns(outcome.directions),
         dimension=outcome.directions.shape[1],
-        outliers=table.labels[outlying],
+        outliers=table.labels[(far | set_aside) & sample.robust],
         set_aside=table.labels[set_aside],
         copies=len(sample.y) - len(run.sample.y) if run else 0,
-        misfit=tuple(variable.name for variable in place.variables) if place else (),
-        misfit_kind=place.kind if place else "",
+        misfit=tuple(variable.name for variable in locate(run).variables) if run else (),
+        misfit_kind=locate(run).kind if run else "",
         resamples=run.evidence.resamples if run else 0,
-        pvalue_all_rows=float(everywhere),
+        pvalue_all_rows=float(verdict.pvalue_all_rows if verdict else outcome.pvalue),
         cautions=tuple(notes),
-        _title=title,
         _sample=sample,
-        _aliased=table.aliased,
-        _outlying=outlying,
-        _run=run,
-        _place=shown,
+        _table=table,
+        _title=title,
+        _verdict=verdict,
     )
