@@ -166,7 +166,7 @@ book.save(table, "breakdown")
 # %%
 def share_text(name, share):
     if np.isnan(share):
-        return "never"
+        return "holds" if name in as_written else f"over {100 * max(shares):g}%"
     return "as written" if name in as_written and share else f"{100 * share:g}%"
 
 
@@ -206,9 +206,9 @@ book.figure(
     figure,
     "breakdown",
     "The share of spoiled rows at which each test loses its level or half its power, from "
-    f'{reps:,} replications of every rate. Darker is earlier, and "never" means not up to '
-    f"{max(shares):.0%}. A hatched cell is within noise of its threshold, and has the earliest and "
-    "the latest reading in brackets.",
+    f"{reps:,} replications of every rate. Darker is earlier; the palest cells did not break at "
+    "any share that we tried. A hatched cell is within noise of its threshold, and has the "
+    "earliest and the latest reading in brackets.",
 )
 
 # %% [markdown]

@@ -82,12 +82,18 @@ def test_every_notebook_runs_without_the_trial_table(project, make, tiny, contam
         assert {"spike", "rounded"} < set(pd.read_csv(figures / f"{name}.csv")["scenario"])
     assert "Running" not in make("quick", "REPS=4")
 
-    contaminations.touch()
-    assert planned(make("--dry-run", "quick", "REPS=4")) == ["12", "16", "17"]
-
 
 def planned(plan):
     return re.findall(r"runner notebooks/(\d+)", plan)
+
+
+def test_a_new_contamination_reruns_only_the_notebooks_that_use_it(project, make, contaminations):
+    stamps = project / "build" / "stamps" / "figures"
+    stamps.mkdir(parents=True)
+    make("--touch")
+    always = planned(make("--dry-run"))  # a dry run cannot know that the HIV table is unchanged
+    os.utime(contaminations, (later := stamps.stat().st_mtime + 60, later))
+    assert set(planned(make("--dry-run"))) - set(always) == {"12", "16", "17"}
 
 
 def test_make_paper_runs_the_report_last_and_none_of_our_chapters(make):

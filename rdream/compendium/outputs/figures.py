@@ -124,7 +124,7 @@ def plot_rates(
         shown = rates[(texts == [chosen[name] for name in texts]).all(axis=1)]
         draw_methods(ax, shown, x, "rejection_rate")
         ax.axhline(LEVEL, color="0.4", linewidth=0.8, label="5% level")
-        title = ", ".join(v if k == "scenario" else f"{k} = {v}" for k, v in chosen.items())
+        title = ", ".join(str(v) if k == "scenario" else f"{k} = {v}" for k, v in chosen.items())
         comma = ", " if len(title) * len(across) <= TITLE_ROOM else ",\n"
         ax.set(title=typeset(title).replace(", ", comma), ylabel="rejection rate" if j == 0 else "")
     top = min(1.0, (rates["rejection_rate"] + 2 * rates["mcse"]).max())
