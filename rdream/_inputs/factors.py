@@ -16,10 +16,13 @@ import pandas as pd
 import patsy
 
 from rdream._base import Array, Mask, Rows, UntestableError
-from rdream._inputs.columns import as_frame, as_pandas, floats, shared_index
+from rdream._inputs.columns import as_frame, as_pandas, floats
 from rdream._inputs.syntax import mentioned
+from rdream._inputs.table import complete_rows
 
 ROUNDING = 1e-6  # of a column's range; single precision stays below it
+
+Columns = dict[str, pd.Series]
 
 
 class Factor(NamedTuple):
@@ -52,7 +55,7 @@ class Factor(NamedTuple):
 class Source:
     """Where a formula finds its names: in the data, then among the caller's.
 
-    `frame` holds the columns that the factors' `codes` mention. A mapping may hold other
+    `columns` holds those that the factors' `codes` mention. A mapping may hold other
     things too, such as a spline's knots.
     """
 
@@ -66,26 +69,27 @@ class Source:
             columns = {name: data[name] for name, shape in shapes.items() if shape == (n,)}
             frame = as_pandas(columns) if columns else pd.DataFrame(index=range(n))
         elif isinstance(self.data, pd.DataFrame):
-            frame = self.data.loc[:, self.data.columns.isin(wanted)]
+            frame = self.data
         else:
             raise UntestableError("A formula needs data=, a data frame or a mapping of columns.")
-        if frame.columns.has_duplicates:
-            twice = frame.columns[frame.columns.duplicated()][0]
-            raise UntestableError(f"data has two columns named {twice!r}.")
-        text = [name for name, dtype in frame.dtypes.items() if isinstance(dtype, pd.StringDtype)]
-        self.frame = frame.astype(dict.fromkeys(text, object)) if text else frame  # as statsmodels
+        self.index: pd.Index = frame.index
+        self.columns: Columns = {name: frame[name] for name in wanted if name in frame}
+        for name, column in self.columns.items():
+            if column.ndim > 1:
+                raise UntestableError(f"data has two columns named {name!r}.")
+            if isinstance(column.dtype, pd.StringDtype):
+                self.columns[name] = column.astype(object)  # as statsmodels does
 
     def evaluate(self, code: str) -> Factor:
         """On all rows; or, if their holes leave no answer at all, on the complete ones."""
-        frame = self._columns(code)
-        complete = np.asarray(frame.notna()).all(axis=1)
+        columns, complete = self._inputs(code)
         if complete.all() or not complete.any():
-            return self._without_overflow(code, frame)
+            return self._without_overflow(code, columns)
         with suppress(patsy.PatsyError):
-            if not (found := self._without_overflow(code, frame)).absent().all():
+            if not (found := self._without_overflow(code, columns)).absent().all():
                 return found
-        found = self._without_overflow(code, frame[complete])
-        values = np.full((len(frame), found.values.shape[1]), np.nan)
+        found = self._without_overflow(code, {name: v[complete] for name, v in columns.items()})
+        values = np.full((len(complete), found.values.shape[1]), np.nan)
         values[complete] = found.values
         return found._replace(values=values)
 
@@ -99,19 +103,22 @@ class Source:
         There are none for a lag, whose values do not follow when the rows are shuffled, and
         none for a factor that fills holes. Such a factor is a variable in its own right.
         """
-        frame = self._columns(code)
-        if np.asarray(frame.isna())[rows].any():
+        columns, complete = self._inputs(code)
+        if not complete[rows].all():
             return []
-        if not {*mentioned(code)} <= {*frame, *patsy.builtins.__all__} or "." in code:
-            order = np.random.default_rng(0).permutation(len(frame))
+        if not {*mentioned(code)} <= {*columns, *patsy.builtins.__all__} or "." in code:
+            order = np.random.default_rng(0).permutation(len(complete))
+            shuffled = {name: v.iloc[order].set_axis(self.index) for name, v in columns.items()}
             with suppress(patsy.PatsyError, ValueError):
-                shuffled = self._run(code, frame.iloc[order].set_axis(frame.index))
-                if not agree(self._run(code, frame).values[order], shuffled.values):
-                    return []
-        return list(frame)
+                before, after = self._run(code, columns), self._run(code, shuffled)
+                return list(columns) if agree(before.values[order], after.values) else []
+        return list(columns)
 
-    def _columns(self, code: str) -> pd.DataFrame:
-        return self.frame[[name for name in mentioned(code) if name in self.frame]]
+    def _inputs(self, code: str) -> tuple[Columns, Mask]:
+        """The columns that the code mentions, and the rows in which they have no hole."""
+        columns = {name: self.columns[name] for name in mentioned(code) if name in self.columns}
+        holes = ((name, pd.isna(column.array)) for name, column in columns.items())
+        return columns, complete_rows(holes, self.index, "drop")
 
     def _promised(self, node: ast.AST) -> int:
         match node:
@@ -125,38 +132,40 @@ class Source:
                     return int(names.eval(call, inner_namespace=inner))
         return 1
 
-    def _without_overflow(self, code: str, frame: pd.DataFrame) -> Factor:
+    def _without_overflow(self, code: str, columns: Columns) -> Factor:
         """With the given types, unless they fail (date**2) or their integers overflow.
 
         Floats cannot overflow, but they also change year.astype(str). So where the two
         disagree, Python's unbounded integers say whether the given types were right.
         """
         try:
-            given = self._run(code, frame)
+            found = given = self._run(code, columns)
         except patsy.PatsyError:
             with suppress(patsy.PatsyError):
-                return self._run(code, frame.apply(_number_if_possible))
+                return self._run(code, {name: _as_number(v) for name, v in columns.items()})
             raise
-        integers = [name for name, dtype in frame.dtypes.items() if dtype.kind in "iu"]
-        found = given
-        if integers and code not in integers:
-            with suppress(patsy.PatsyError):
-                rough = self._run(code, frame.astype(dict.fromkeys(integers, float)))
-                if not agree(given.values, rough.values):
-                    found = rough
-                    exact = self._run(code, frame.astype(dict.fromkeys(integers, object)))
-                    found = given if agree(given.values, exact.values) else rough
+        integers = {name: v for name, v in columns.items() if v.dtype.kind in "iu"}
+
+        def run_as(kind: type) -> Factor:
+            return self._run(code, columns | {k: v.astype(kind) for k, v in integers.items()})
+
+        with suppress(patsy.PatsyError):
+            if integers and not agree(given.values, (rough := run_as(float)).values):
+                found = rough  # and stays so if Python's integers fail, as they do in np.log
+                found = given if agree(given.values, run_as(object).values) else rough
         return found
 
     @np.errstate(all="ignore")  # a value that is not finite is named later
-    def _run(self, code: str, frame: pd.DataFrame) -> Factor:
+    def _run(self, code: str, columns: Columns) -> Factor:
         """A column that came as an array is one again, unless the code needs a Series."""
-        series = dict(frame.items())
-        arrays = {k: v.to_numpy() for k, v in series.items() if type(self.data[k]) is np.ndarray}
-        if arrays:
+        index = next((column.index for column in columns.values()), self.index)
+        if isinstance(self.data, Mapping):
+            arrays = {
+                k: v.to_numpy() for k, v in columns.items() if type(self.data[k]) is np.ndarray
+            }
             with suppress(patsy.PatsyError):
-                return _read(code, self._call(code, series | arrays), frame)
-        return _read(code, self._call(code, series), frame)
+                return _read(code, self._call(code, columns | arrays), index)
+        return _read(code, columns[code] if code in columns else self._call(code, columns), index)
 
     def _call(self, code: str, columns: dict[Any, Any]) -> Any:
         """patsy's protocol, in which a transform such as center() first looks at the data."""
@@ -176,14 +185,15 @@ def agree(ours: Array, theirs: Array) -> bool:
     )
 
 
-def _read(code: str, value: Any, frame: pd.DataFrame) -> Factor:
+def _read(code: str, value: Any, index: pd.Index) -> Factor:
     """Text, truth values, categories and C() are categorical, and the rest is numeric."""
     boxed = hasattr(value, "contrast")
     coding = (value.contrast, value.levels) if boxed else ()
     value = value.data if boxed else value
-    if len(table := as_frame(value, code)) != len(frame):
-        raise patsy.PatsyError(f"{code} has {len(table)} values for {len(frame)} rows")
-    shared_index({"the data": frame, code: value})
+    if len(table := as_frame(value, code)) != len(index):
+        raise patsy.PatsyError(f"{code} has {len(table)} values for {len(index)} rows")
+    if not index.equals(getattr(value, "axes", [index])[0]):
+        raise UntestableError(f"The index of {code} is misaligned with that of the data.")
     numbers = [floats(column) for _, column in table.items()]
     first = table.iloc[:, 0]
     if boxed or numbers[0] is None or pd.api.types.infer_dtype(first) == "boolean":
@@ -195,8 +205,9 @@ def _read(code: str, value: Any, frame: pd.DataFrame) -> Factor:
     return Factor(numbers[0][:, None] if len(numbers) == 1 else np.array(numbers, float).T)
 
 
-def _number_if_possible(column: pd.Series) -> Any:
-    return column if column.dtype.kind == "b" or (found := floats(column)) is None else found
+def _as_number(column: pd.Series) -> pd.Series:
+    found = None if column.dtype.kind == "b" else floats(column)
+    return column if found is None else pd.Series(found, column.index)
 
 
 def _spline_width(x: Any, df: Any = None, knots: Any = None, *rest: Any, **named: Any) -> int:

@@ -191,7 +191,7 @@ def _faithful(
         if isinstance(design, patsy.DesignInfo):
             saved = [info.state["eval_env"].namespace for info in design.factor_infos.values()]
             source = Source(data, codes, ChainMap(*saved))
-            data = data if isinstance(data, Mapping) else ChainMap(source.frame, source.data)
+            data = data if isinstance(data, Mapping) else ChainMap(source.columns, source.data)
             (X,) = patsy.build_design_matrices([design], data, _AtRows(rows))
         else:
             from formulaic.transforms import TRANSFORMS
@@ -208,7 +208,7 @@ class _AtRows(patsy.NAAction):  # type: ignore[misc]
     """Makes patsy keep the rows that the fit kept, whatever left the others out."""
 
     def __init__(self, rows: Rows) -> None:
-        super().__init__()
+        super().__init__(NA_types=[])
         self.rows = rows
 
     def handle_NA(self, values: list[Any], *_: Any) -> list[Any]:

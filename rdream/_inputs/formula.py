@@ -32,10 +32,10 @@ def _from_formula(formula: str, data: Any, request: Request) -> Table:
         raise UntestableError(f"The formula {formula!r} has no response before a '~'.")
     codes = list(dict.fromkeys(code for term in left + right for code in term))
     source = Source(data, codes, request.scope)
-    labels = source.frame.index
+    labels = source.index
     if request.missing != "drop":
         check_design(len(labels), 1)
-    given = {name: data[name] for name in source.frame} if isinstance(data, Mapping) else data
+    given = {name: data[name] for name in source.columns} if isinstance(data, Mapping) else data
     shared_index({"the data": given, **request.extras})
     extras = {role: extra_column(role, v, len(labels)) for role, v in request.extras.items()}
 

@@ -13,7 +13,7 @@ import patsy
 
 from rdream._base import Array, Mask, Rows, UntestableError
 from rdream._inputs.columns import floats
-from rdream._inputs.factors import Source
+from rdream._inputs.factors import Columns, Source
 from rdream._inputs.syntax import expand, slips
 from rdream._inputs.table import Table
 from rdream._inputs.variables import Variable, infer_variables
@@ -71,7 +71,7 @@ def with_terms(table: Table, terms: list[Term], source: Source, rows: Rows, form
         blocks.append((term, table.X[:, span]))
         is_basis[span] = any(term.factors.values()) or len(term.columns) > 1  # dummies, a spline
     variables = {v.name: v for v in _variables(blocks, source, rows) if np.ptp(v.values)}
-    cautions = dict.fromkeys([*slips(formula), *_numbers_as_factors(terms, source.frame)])
+    cautions = dict.fromkeys([*slips(formula), *_numbers_as_factors(terms, source.columns)])
     table = replace(
         table, variables=tuple(variables.values()), cautions=tuple(cautions), formula=formula
     )
@@ -88,7 +88,7 @@ def _variables(blocks: list[tuple[Term, Array]], source: Source, rows: Rows) -> 
             alone[behind[code][0]].append((code, is_factor, block))
 
     for name, entries in alone.items():
-        (code, is_factor, block), column = entries[0], source.frame[name].iloc[rows]
+        (code, is_factor, block), column = entries[0], source.columns[name].iloc[rows]
         if len(entries) == 1 and is_factor:
             pattern = (block * np.sin(np.arange(1, block.shape[1] + 1))).sum(axis=1)
             yield _factor(name, pattern, column)
@@ -102,7 +102,7 @@ def _variables(blocks: list[tuple[Term, Array]], source: Source, rows: Rows) -> 
         if not all(behind[code] for code in term.factors) or (new and block.shape[1] == 1):
             yield from infer_variables(block, term.columns)
         else:
-            yield from (_raw(name, source.frame[name].iloc[rows], found[name]) for name in new)
+            yield from (_raw(name, source.columns[name].iloc[rows], found[name]) for name in new)
 
 
 def _raw(name: str, column: pd.Series, is_factor: bool) -> Variable:
@@ -142,11 +142,11 @@ def without_aliased(table: Table, optional: Mask) -> Table:
     return replace(table, padded=padded, names=tuple(names[keep]), aliased=tuple(names[~keep]))
 
 
-def _numbers_as_factors(terms: list[Term], frame: pd.DataFrame) -> Iterator[str]:
+def _numbers_as_factors(terms: list[Term], columns: Columns) -> Iterator[str]:
     """statsmodels makes a factor of dates and Decimals."""
     for code in [code for term in terms for code, is_factor in term.factors.items() if is_factor]:
-        if code in frame and pd.api.types.infer_dtype(frame[code]) != "boolean":
-            if floats(frame[code]) is not None:
+        if code in columns and pd.api.types.infer_dtype(columns[code]) != "boolean":
+            if floats(columns[code]) is not None:
                 yield (
                     f"statsmodels fitted {code!r} as a factor, and so it is tested. To treat it "
                     "as a number, pass the formula and data= to lack_of_fit."
