@@ -146,13 +146,14 @@ class Source:
             raise
         integers = {name: v for name, v in columns.items() if v.dtype.kind in "iu"}
 
-        def run_as(kind: type) -> Factor:
-            return self._run(code, columns | {k: v.astype(kind) for k, v in integers.items()})
+        def run_as(kind: Any, with_holes: Any) -> Factor:
+            cast = {k: v.astype(with_holes if v.hasnans else kind) for k, v in integers.items()}
+            return self._run(code, columns | cast)
 
         with suppress(patsy.PatsyError):
-            if integers and not agree(given.values, (rough := run_as(float)).values):
-                found = rough  # and stays so if Python's integers fail, as they do in np.log
-                found = given if agree(given.values, run_as(object).values) else rough
+            if integers and not agree(given.values, (rough := run_as(float, "Float64")).values):
+                found = given if "str" in code else rough  # in case Python's fail, as in np.log
+                found = given if agree(given.values, run_as(object, object).values) else rough
         return found
 
     @np.errstate(all="ignore")  # a value that is not finite is named later

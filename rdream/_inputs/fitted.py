@@ -208,7 +208,7 @@ class _AtRows(patsy.NAAction):  # type: ignore[misc]
     """Makes patsy keep the rows that the fit kept, whatever left the others out."""
 
     def __init__(self, rows: Rows) -> None:
-        super().__init__(NA_types=[])
+        super().__init__()
         self.rows = rows
 
     def handle_NA(self, values: list[Any], *_: Any) -> list[Any]:

@@ -66,13 +66,17 @@ def _evaluated(
     """Every factor, if the design is within the limits. Splines are slow, so they come last."""
     promised = {code: source.least_width(code) for code in codes}
     factors: dict[str, Factor] = {}
-    for code in [*sorted(codes, key=promised.__getitem__), None]:
-        if code is None or promised[code] > 1:
-            widths = promised | {known: factor.width(keep) for known, factor in factors.items()}
-            check_design(int(keep.sum()), _least_columns(terms, widths))
-        if code is not None:
-            factors[code] = source.evaluate(code)
-            keep = keep & ~factors[code].absent()
+
+    def check() -> None:
+        widths = promised | {code: factor.width(keep) for code, factor in factors.items()}
+        check_design(int(keep.sum()), _least_columns(terms, widths))
+
+    for code in sorted(codes, key=promised.__getitem__):
+        if promised[code] > 1:
+            check()
+        factors[code] = source.evaluate(code)
+        keep = keep & ~factors[code].absent()
+    check()
     return factors
 
 

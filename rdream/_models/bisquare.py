@@ -34,6 +34,9 @@ def weighted_step(basis: Array, weights: Array, residuals: Array) -> Array:
     With B the k-by-n `basis`, and weights W and residuals e of shape (n,), the step solves
     (B W B') step = B W e. A tiny ridge holds still a coefficient whose rows all have weight
     zero. It damps the step only, so it does not move the point that the steps converge to.
+
+    It is written out because `np.linalg.solve` made a simulation of OPG and DEE a tenth slower,
+    and takes several seconds to compile.
     """
     k, n = basis.shape
     system = np.empty((k, k + 1))

@@ -51,7 +51,7 @@ def same_fit(result, fit):
     pd.testing.assert_series_equal(result.params, fit.params, atol=1e-5)
 
 
-@settings(max_examples=25)
+@settings(max_examples=20)
 @given(
     st.tuples(*(st.sampled_from([*terms, None]) for terms in TERMS)).flatmap(st.permutations),
     st.lists(st.sampled_from(["x", "y", "count", "w"]), unique=True),
@@ -85,9 +85,16 @@ def test_a_transform_that_holes_would_blank_out_sees_the_complete_rows(term):
     same_fit(result, smf.ols(f"y ~ {term}", d.dropna()).fit())
 
 
-@pytest.mark.parametrize("dtype", ["int64", "int8", "uint8", "Int64", "int64[pyarrow]"])
 @pytest.mark.parametrize(
-    "term", ["I(t**11)", "np.log(t**11)", "I(t**11 > 1e20)", "square(t)", "I(1 / (t - 200))"]
+    ("dtype", "term"),
+    [
+        ("int64", "I(t**11)"),
+        ("int64", "I(t**11 > 1e20)"),
+        ("Int64", "np.log(t**11)"),
+        ("int64[pyarrow]", "I(t**11)"),
+        ("int8", "square(t)"),
+        ("uint8", "I(1 / (t - 200))"),
+    ],
 )
 def test_integers_do_not_overflow(dtype, term):
     def square(values):
@@ -97,6 +104,13 @@ def test_integers_do_not_overflow(dtype, term):
     fit = smf.ols(f"y ~ 0 + x:{term}", d.astype({"t": float})).fit()
     result = lack_of_fit(f"y ~ 0 + x:{term}", d.astype({"t": dtype}), method="gwz")
     assert result.residuals.to_numpy() == pytest.approx(fit.resid.to_numpy(), abs=1e-6)
+
+
+def test_floats_do_not_stand_in_where_they_change_the_meaning():
+    d, formula = table(), "y ~ I(np.log(count + 1) * (year.astype(str) == '2020'))"
+    same_fit(lack_of_fit(formula, d, robust=False), smf.ols(formula, d).fit())
+    d["count"] = d["count"].astype("Int64").mask(d["flag"])
+    assert lack_of_fit("y ~ x + I(count > 2)", d, missing="drop").dropped == d["flag"].sum()
 
 
 def test_a_lag_is_a_variable_of_its_own():

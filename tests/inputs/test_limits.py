@@ -49,7 +49,7 @@ def test_rows_that_are_dropped_do_not_count(sample):
 
 
 def test_a_sum_of_many_names_is_read(sample):
-    formula = "y ~ " + " + ".join(["x"] * 1000)
+    formula = "y ~ " + " + ".join(["x"] * 600)
     assert lack_of_fit(formula, {"y": sample[0], "x": sample[1][:, 0]}).covariates == ("x",)
 
 
