@@ -1,14 +1,13 @@
 """The tests on offer, their limits, and the one place that runs them by name."""
 
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from rdream._base import Array, UntestableError
-from rdream._calibrated.place import outcome
 from rdream._calibrated.procedure import calibrated_test
 from rdream._calibrated.readings import Verdict
 from rdream._inputs.checks import checked_sample
@@ -79,5 +78,6 @@ class Analysis:
         """With the default options."""
         if method == "calibrated":
             run = calibrated_test(self.sample, np.random.default_rng(rng))
-            return replace(outcome(run), pvalue=Verdict(run).pvalue)
+            unlocated = np.zeros((self.sample.X.shape[1], 1))  # a simulation only counts directions
+            return Outcome(run.evidence.statistic, Verdict(run).pvalue, run.fit.reported, unlocated)
         return published_test(self.steps, method)

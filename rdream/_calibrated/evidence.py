@@ -53,7 +53,7 @@ class Forms(NamedTuple):
 def weigh(sums: Sums, seed: int, resamples: int, equalise: bool) -> Evidence:
     """The evidence in the data, and in `resamples` flips that `seed` fixes."""
     moments = sums.moments()
-    squares = sums.split(np.column_stack([moments.raw, moments.flipped]))
+    squares = sums.split(np.column_stack([sums.raw, moments.flipped]))
     forms = [
         _forms(family, gram, *square.sum(axis=1).T, equalise)
         for family, gram, square in zip(sums.families, moments.grams, squares, strict=True)

@@ -5,7 +5,7 @@ the model's basis and W the scores' weights. Rows are taken in blocks, so memory
 """
 
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -27,13 +27,16 @@ UNSHRINK = 0.45
 # Row b holds the eight signs that the bits of the byte b stand for.
 SIGNS = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1).astype(np.float32) * 2 - 1
 
+# The C library hands the temporary arrays of each test back to the system, which costs a seventh of
+# a simulation. Once it has seen a block as large as this freed, it keeps them for the next test.
+np.empty(2**24, dtype=np.uint8)
+
 
 class Moments(NamedTuple):
     """What the Bayes factors need of the data themselves."""
 
     observed: Array  # (f,): the sums U
     grams: list[Array]  # for each family, G as (shapes, features, features)
-    raw: Array  # (f,): each feature's sum of squares, before the model is taken out of it
     flipped: Array  # (f,): the variance of each sum over the flips
 
 
@@ -61,25 +64,27 @@ class Sums:
 
         self.blocks = [slice(start, min(start + BLOCK, n)) for start in range(0, n, BLOCK)]
         self.families = list(features.families(self.blocks[0]))
-        self.first = self._stacked(self.families, self.blocks[0])  # most samples have no other
-        self.absorbed = sum(A @ self.influence[:, rows].T for rows, A in self._raw("projecting"))
+        first = self._stacked(self.families, self.blocks[0])
+        self.absorbed, self.raw = np.zeros((len(first), k)), np.zeros(len(first))
+        for rows, A in chain([(self.blocks[0], first)], self._later_blocks("projecting")):
+            self.absorbed += A @ self.influence[:, rows].T
+            self.raw += np.einsum("ij,ij->i", A, A)
+        first -= self.absorbed @ self.basis[:, self.blocks[0]]
+        self.first = first  # kept, since most samples have no other block
 
     def moments(self) -> Moments:
         """``U`` and ``G = A R W R' A'``, with the scores at their standard length."""
-        observed, raw, flipped = np.zeros((3, len(self.first)))
+        observed, flipped = np.zeros((2, len(self.first)))
         grams: list[Array] = [np.zeros(1)] * len(self.families)
         carried: Array | float = 0.0
-        for rows, A in self._raw("summing"):
-            left = A - self.absorbed @ self.basis[:, rows]  # A R
+        for rows, left in self._left("summing"):
             observed += left @ self.scores[rows]
-            raw += np.einsum("ij,ij->i", A, A)
             shares, carried = self._by_cluster(left * self.unshrunk[rows], rows, carried)
             flipped += np.einsum("ij,ij->i", shares, shares)
-            left *= np.sqrt(self.pull[rows])
-            parts = zip(grams, self.split(left), strict=True)
+            parts = zip(grams, self.split(left * np.sqrt(self.pull[rows])), strict=True)
             grams = [gram + part @ part.transpose(0, 2, 1) for gram, part in parts]
         variance = self.scores @ self.scores / self.room
-        return Moments(observed / variance**0.5, grams, raw, flipped / variance)
+        return Moments(observed / variance**0.5, grams, flipped / variance)
 
     def flipped(self, rng: Generator, count: int) -> Single:
         """``U`` for `count` flips, as (f, count). Each row or cluster gets a random sign.
@@ -89,12 +94,11 @@ class Sums:
         """
         sums: Single | None = None
         carried: Array | float = 0.0
-        for rows, A in self._raw("flipping signs"):
-            basis = self.basis[:, rows]
-            stacked = np.vstack([A - self.absorbed @ basis, basis, self.influence[:, rows]])
-            stacked *= self.unshrunk[rows]
+        for rows, left in self._left("flipping signs"):
+            stacked = np.vstack([left, self.basis[:, rows], self.influence[:, rows]], dtype="f4")
+            stacked *= self.unshrunk[rows].astype("f4")
             shares, carried = self._by_cluster(stacked, rows, carried)
-            found = shares.astype(np.float32) @ _signs(rng, shares.shape[1], count)
+            found = shares @ _signs(rng, shares.shape[1], count)
             sums = found if sums is None else sums + found
         assert sums is not None
         k = len(self.basis)
@@ -112,9 +116,14 @@ class Sums:
             yield stacked[start : start + shapes * width].reshape(shapes, width, -1)
             start += shapes * width
 
-    def _raw(self, step: str) -> Iterator[tuple[slice, Array]]:
-        """Each block of rows, with its columns of A."""
+    def _left(self, step: str) -> Iterator[tuple[slice, Array]]:
+        """Each block of rows, with its columns of ``A R``: the features less the model."""
         yield self.blocks[0], self.first
+        for rows, A in self._later_blocks(step):
+            yield rows, A - self.absorbed @ self.basis[:, rows]
+
+    def _later_blocks(self, step: str) -> Iterator[tuple[slice, Array]]:
+        """Each block of rows after the first, with its columns of A."""
         for rows in tracked(self.blocks[1:], f"{step} in blocks of rows"):
             yield rows, self._stacked(list(self.features.families(rows)), rows)
 

@@ -9,12 +9,14 @@ from rdream._calibrated.evidence import Evidence, weigh
 from rdream._calibrated.features import Features
 from rdream._calibrated.flips import Sums
 from rdream._calibrated.order import canonical
-from rdream._calibrated.remote import Remote, remote_rows
+from rdream._calibrated.remote import EDGE, Remote, remote_rows
 from rdream._calibrated.scores import NullFit, fit_null
 from rdream._inputs.sample import Sample
+from rdream._models.null import Linear
 
 RESAMPLES = 999  # a p-value near 0.05 then has a Monte Carlo error of 0.007
 MISSED = 3.5  # local error scales; one normal error in 2,000 is larger
+HARMLESS = 2.5  # far enough below that to allow for the change of scale in a refit
 FEW_ROWS = 8  # for each variable; with fewer, the fit itself makes the scores' variances unequal
 SPARE_ROWS = 5  # beyond the coefficients, for a fit that is to judge the remote rows
 
@@ -26,7 +28,6 @@ class Run:
     sample: Sample  # in canonical order, without copies
     stands_for: Rows  # for each row as given, its position in `sample`
     remote: Remote
-    pilot: NullFit  # for the robust test, the fit without any remote row
     seed: int
     fit: NullFit
     features: Features
@@ -50,15 +51,24 @@ def calibrated_test(
     numbers = [v.values for v in sample.variables if screen and not v.levels]
     fewest = len(sample.parameters) + SPARE_ROWS
     remote = remote_rows(np.reshape(numbers, (-1, len(sample.y))).T, fewest)
+    fit, seed = _screened_fit(sample, remote), int(rng.integers(2**62))
+    return Run(sample, stands_for, remote, seed, fit, *_search(sample, fit, seed, resamples))
 
-    # A row is set aside if it is remote, and a fit to the other rows clearly misses it.
-    pilot = fit_null(sample, ~(remote.rows & sample.robust))
-    used = pilot.used | (pilot.misses() <= MISSED)
-    fit = pilot if (used == pilot.used).all() else fit_null(sample, used)
 
-    seed = int(rng.integers(2**62))
-    features, evidence = _search(sample, fit, seed, resamples)
-    return Run(sample, stands_for, remote, pilot, seed, fit, features, evidence)
+def _screened_fit(sample: Sample, remote: Remote) -> NullFit:
+    """The fit without those remote rows that a fit to the other rows clearly misses."""
+    rows = remote.rows & sample.robust
+    if not rows.any():
+        return fit_null(sample, ~rows)
+    if isinstance(sample.model, Linear) and remote.radii.max() < EDGE:
+        # Most large samples have a remote row by chance, and this spares them a second fit. Leaving
+        # out rows with residuals t and leverages h makes no miss above |t| / sqrt(1 - sum(h)).
+        fit = fit_null(sample, np.ones_like(rows))
+        if (fit.standard[rows] ** 2).sum() < HARMLESS**2 * (1 - (fit.basis[:, rows] ** 2).sum()):
+            return fit
+    pilot = fit_null(sample, ~rows)
+    aside = rows & (pilot.misses() > MISSED)
+    return pilot if (aside == rows).all() else fit_null(sample, ~aside)
 
 
 def _search(sample: Sample, fit: NullFit, seed: int, resamples: int) -> tuple[Features, Evidence]:

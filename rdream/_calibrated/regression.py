@@ -16,7 +16,7 @@ BEND = 2.0  # scores equal the residual up to this many scales, where 95% of nor
 SCALE_POINT = 0.65  # of the absolute residuals; unlike their median, it survives rounded errors
 NORMAL_POINT = float(ndtri((1 + SCALE_POINT) / 2))  # that point for standard normal errors
 MAX_STEPS = 200  # in the second half the scale is held, so that the steps cannot cycle
-TOLERANCE = 1e-3  # the last step's change of the fitted values, in error scales
+TOLERANCE = 0.1  # the last step's length, in standard errors of the coefficients
 TRACE = 1e-8  # the weight of a row that is left out, for a coefficient that only it determines
 LEAST_ROOM = 0.01  # one minus the leverage; a row with less is fitted by force
 DEPENDENT = 1e-9  # a singular value below this share of the largest is rounding error
@@ -111,6 +111,6 @@ def regress(basis: Array, presence: Array, y: Array, robust: bool = True) -> Reg
             weights = presence * weight(t)
             step = solve(basis, weights, basis @ (weights * t))
             fitted = fitted + (scale * step) @ basis
-            if converged := bool(step @ step <= TOLERANCE**2 * len(y)):
+            if converged := bool(step @ step <= TOLERANCE**2):
                 break
     return Regression(fitted, scale, converged)

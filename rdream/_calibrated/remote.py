@@ -11,6 +11,7 @@ from rdream._models.fit import NORMAL_MAD
 
 CORE = 0.75  # the share of rows assumed to have ordinary covariates
 REMOTE = 0.003  # the chance that a row of normal covariates is called remote
+EDGE = 2.0  # a remote row is near the edge within this many radii of the core
 MAX_ROUNDS = 10  # of growth; a normal sample needs three or four
 SKEW_NOISE = 3.5  # n times the variance of the log ratio of a normal sample's two half-ranges
 # Added to a standardised variable's variance on the core. If a quarter of its values are equal
@@ -58,24 +59,25 @@ def remote_rows(X: Array, fewest: int) -> Remote:
     for _ in range(2):  # concentration steps, as for the minimum covariance determinant
         core = squares <= np.sort(squares)[start - 1] * (1 + 1e-9)  # ties enter together
         squares = _distances(Z, core, floor)
+    ordered = np.sort(Z[core], axis=0)
     for count in range(MAX_ROUNDS):
         m = int(core.sum())
         radii = np.sqrt(squares / (p * (m + 1) / (m - p) * fdtri(p, m - p, 1 - REMOTE)))
-        grown = core | ((radii <= 1) & ~_beyond_a_gap(Z, core))
+        grown = core | ((radii <= 1) & ~_beyond_a_gap(Z, ordered))
         if grown.all() or (count and grown.sum() == m):
             break
-        core = grown
-        squares = _distances(_symmetric(Z, core), core, floor)
+        core, ordered = grown, np.sort(Z[grown], axis=0)
+        squares = _distances(_symmetric(Z, ordered), core, floor)
     return Remote(~grown, radii) if grown.sum() >= fewest else none
 
 
-def _beyond_a_gap(Z: Array, core: Mask) -> Mask:
+def _beyond_a_gap(Z: Array, ordered: Array) -> Mask:
     """The rows of Z (n, p) that a gap wider than the core parts from it, in some variable.
 
-    The logarithm of a very skewed or lumpy variable would otherwise let in any value at all.
+    `ordered` (m, p) holds the core's sorted values. The logarithm of a very skewed or lumpy
+    variable would otherwise let in any value at all.
     """
-    inner = Z[core]
-    low, high = inner.min(axis=0), inner.max(axis=0)
+    low, high = ordered[0], ordered[-1]
     width = np.maximum(high - low, LEAST_WIDTH)
     return np.asarray(((Z < low - width) | (Z > high + width)).any(axis=1))
 
@@ -90,14 +92,14 @@ def _standardised(X: Array) -> Array:
     return np.asarray(centred * NORMAL_MAD / typical).clip(-HUGE, HUGE)
 
 
-def _symmetric(Z: Array, core: Mask) -> Array:
+def _symmetric(Z: Array, ordered: Array) -> Array:
     """Take a shifted logarithm of each skewed variable, so that its long tail is not remote.
 
     Parameters
     ----------
     Z : ndarray of shape (n, p)
-    core : ndarray of shape (n,)
-        The m rows on which skewness is judged.
+    ordered : ndarray of shape (m, p)
+        The core's sorted values, on which skewness is judged.
 
     Notes
     -----
@@ -107,7 +109,6 @@ def _symmetric(Z: Array, core: Mask) -> Array:
     ``x = -S`` the curve goes on as a straight line, so it is defined everywhere. It is scaled
     to keep the distance between the deciles.
     """
-    ordered = np.sort(Z[core], axis=0)
     m = len(ordered)
     middle = (ordered[m // 2] + ordered[(m - 1) // 2]) / 2
     up, down = ordered[-1 - m // 10] - middle + LEAST_RANGE, middle - ordered[m // 10] + LEAST_RANGE

@@ -197,7 +197,7 @@ def _centred(design: Array, roots: Array) -> Array:
 
 
 def _least_squares(design: Array, target: Array, roots: Array) -> Array:
-    """The b (k,) that minimises ``|target - roots * (design @ b)|``, whatever the columns' units."""
+    """The b (k,) that minimises ``|target - roots * (design @ b)|``, in any units."""
     scaled = design * roots[:, None]
     lengths = np.abs(scaled).max(axis=0)
     lengths[lengths == 0] = 1

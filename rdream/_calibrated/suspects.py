@@ -9,10 +9,9 @@ import numpy as np
 from rdream._base import Array, Mask
 from rdream._calibrated.features import Features
 from rdream._calibrated.procedure import Run
-from rdream._calibrated.remote import CORE
-from rdream._calibrated.scores import NullFit
+from rdream._calibrated.remote import CORE, EDGE
+from rdream._calibrated.scores import fit_null
 
-EDGE = 2.0  # a remote row is near the edge within this many radii of the core
 HIDDEN = 3  # rows doubted inside the edge for each one near it; most of those are sound
 RIDGE = 1e-3  # lets a column be predicted from others that are collinear on the core
 
@@ -24,7 +23,7 @@ def suspect_rows(run: Run) -> Mask:
     rows again are doubted, though never more than a quarter of all.
     """
     remote, radii = run.remote
-    if not remote.any() or _borne_out(run, run.pilot):
+    if not remote.any() or _borne_out(run):
         return np.zeros_like(remote)
     count = remote.sum()
     hidden = min(
@@ -34,13 +33,14 @@ def suspect_rows(run: Run) -> Mask:
     return remote | (radii > inner[-1 - max(hidden, 0)] * (1 + 1e-9))  # ties stay together
 
 
-def _borne_out(run: Run, pilot: NullFit) -> bool:
+def _borne_out(run: Run) -> bool:
     """Whether the remote rows' responses are better predicted with their odd values than without.
 
-    `pilot` is the fit to the other rows. Each prediction's errors are measured in its own
+    Both predictions come from the other rows. The errors of each are measured in its own
     standard errors, and their squares are summed over the remote rows.
     """
     remote = run.remote.rows
+    pilot = fit_null(run.sample, ~remote) if (run.fit.used & remote).any() else run.fit
     columns = Features(run.sample.variables, pilot.index, pilot.index_error).columns
     numbers = sum(not variable.levels for variable in run.sample.variables)
     shifts, variances = _without_odd_value(columns.T, numbers, pilot.level, ~remote)
