@@ -107,7 +107,8 @@ book.verdict(
     "Study 1",
     "Power grows with n.",
     rising,
-    f"It rises in {sum(rising)} of the {len(gains)} steps from one n to the next.",
+    f"It rises in {sum(rising)} of the {len(gains)} steps from one n to the next, and falls by "
+    f"over two standard errors in {sum(gain.value < -2 * gain.mcse for gain in gains)}.",
     f"{SOURCE} says so of both tests. Power must rise at every step, in every cell.",
 )
 

@@ -156,7 +156,8 @@ book.verdict(
     "Study 2",
     "The power of all three tests grows with a and with n.",
     rising,
-    f"In Table 2 and Figure 2 it rises in {sum(rising)} of the {len(gains)} steps.",
+    f"In Table 2 and Figure 2 it rises in {sum(rising)} of the {len(gains)} steps, and falls by "
+    f"over two standard errors in {sum(gain.value < -2 * gain.mcse for gain in gains)}.",
     f"{SOURCE} says so of all three tests. Power must rise at every step, in every cell.",
 )
 for place, found in (("Study 2", rates), ("Figure 2", curves)) if few < many else ():
