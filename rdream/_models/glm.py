@@ -1,15 +1,20 @@
-"""A generalised linear model, which statsmodels fits."""
+"""A generalised linear model, fitted by reweighted least squares with statsmodels' families.
 
-import warnings
+statsmodels' own fit takes the same steps, but holds seven copies of the design, which is
+more than 4 GB allows at the limits.
+"""
+
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from scipy.linalg import lstsq
 
 from rdream._base import Array, UntestableError
 from rdream._models.fit import Fit
 
-TOLERANCE = 1e-10  # of the deviance; tight, so that the start leaves no trace
+MAX_STEPS = 100  # as in statsmodels
+TOLERANCE = 1e-10  # the last step's fall in the scaled deviance; the start then leaves no trace
 SEPARATED = 1e-6  # residuals all below this share of the responses' range mean an exact fit
 
 
@@ -23,33 +28,40 @@ class Generalised:
     def __str__(self) -> str:
         return f"{type(self.family).__name__}, {type(self.family.link).__name__.lower()} link"
 
+    @np.errstate(all="ignore")
     def _working(
         self, y: Array, design: Array, weights: Array, offset: Array | None
     ) -> tuple[Fit, Array, Array]:
         """The maximum likelihood fit, with its working residuals and working weights.
 
         `design` has shape (n, k), and the other arrays (n,). With link g, mean m and variance
-        function V, these are (y - m) g'(m) and weights / (V(m) g'(m)^2).
+        function V, the working residuals are z = (y - m) g'(m) and their weights are
+        w = weights / (V(m) g'(m)^2). Each step regresses g(m) - offset + z on the design.
         """
-        from statsmodels.genmod.generalized_linear_model import GLM
-
+        link, shift, params = self.family.link, 0 if offset is None else offset, self.start
+        linear = link(self.family.starting_mu(y)) - shift if params is None else design @ params
         units = np.abs(design).max(axis=0)  # so that dates can stand beside dummies
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")  # the failures that matter are raised below
-            model = GLM(y, design / units, self.family, offset=offset, var_weights=weights)
-            try:
-                found = model.fit(None if self.start is None else self.start * units, tol=TOLERANCE)
-            except ValueError as error:
-                raise UntestableError(f"The GLM could not be refitted: {error}") from error
-            mean = found.mu
-            working = (y - mean) * self.family.link.deriv(mean)
-            precision = weights * self.family.weights(mean)
-        if not np.isfinite(working * precision).all() or np.abs(
-            y - mean
-        ).max() < SEPARATED * np.ptp(y):
-            raise UntestableError(
-                "The GLM fits exactly or does not converge, as when the covariates separate the "
-                "outcomes perfectly. Remove the covariate that does so."
-            )
-        fit = Fit(found.params / units, y - mean, found.scale**0.5, found.converged, design)
-        return fit, working, precision
+        fall = np.inf
+        for step in range(MAX_STEPS + 1):
+            mean = link.inverse(linear + shift)
+            working, precision = (y - mean) * link.deriv(mean), weights * self.family.weights(mean)
+            roots, exact = np.sqrt(precision), np.abs(y - mean).max() < SEPARATED * np.ptp(y)
+            if exact or not np.isfinite(working * roots).all():
+                raise UntestableError(
+                    "The GLM fits exactly or does not converge, as when the covariates separate "
+                    "the outcomes perfectly. Remove the covariate that does so."
+                )
+            variance = precision @ working**2 / (len(y) - len(units))
+            if (converged := fall <= TOLERANCE * variance) or step == MAX_STEPS:
+                break
+            params = _least_squares(design, units, linear + working, roots)
+            linear, before = design @ params, linear
+            fall = precision @ (linear - before) ** 2
+        assert params is not None
+        return Fit(params, y - mean, variance**0.5, bool(converged), design), working, precision
+
+
+def _least_squares(design: Array, units: Array, target: Array, roots: Array) -> Array:
+    scaled = np.multiply(design, roots[:, None], order="F")
+    scaled /= units
+    return lstsq(scaled, target * roots, overwrite_a=True, lapack_driver="gelss")[0] / units
