@@ -58,7 +58,7 @@ class Sample:
         """The published tests' fit: unweighted, and to all rows."""
         if isinstance(self.model, CurveModel):
             curve = self.model._curve(*self._source())
-            return self.model._fit(self.y, self.design, robust, None, curve)
+            return self.model._fit(self.y, self.design, curve, robust, np.ones(len(self.y)))
         assert isinstance(self.model, Linear)  # a GLM is refused with the input
         return self.model._fit(self.y, self.design, robust)
 
@@ -82,7 +82,7 @@ class Sample:
         assert isinstance(self.model, CurveModel)
         whole, rows = self._source()
         curve = self.model._curve(whole, rows[used])
-        fit = self.model._fit(self.y[used], self.design[used], self.robust, roots[used], curve)
+        fit = self.model._fit(self.y[used], self.design[used], curve, self.robust, roots[used])
         curve = self.model._curve(whole, rows)
         residuals, tangent = self.y - curve.values(fit.params), curve.tangent(fit.params)
         sound = np.isfinite(residuals + tangent.sum(axis=1))

@@ -36,33 +36,26 @@ REPEATED_SCALE = (
 class CurveModel:
     """What the curves share: starts, a `Curve` on any rows, and advice when the fit fails."""
 
-    def _fit(
-        self,
-        y: Array,
-        design: Array,
-        robust: bool = True,
-        roots: Array | None = None,
-        curve: Curve | None = None,
-    ) -> Fit:
-        """With `roots`, the square roots of precision weights, the fit is of rows times those."""
+    def _fit(self, y: Array, design: Array, curve: Curve, robust: bool, roots: Array) -> Fit:
+        """Fit `curve` to y, of shape (n,), with each row times its entry of `roots`.
+
+        Those are the square roots of precision weights. `design` (n, p) suggests the starts.
+        """
         try:
-            curve = curve or self._curve(design)
             starts = self._starts(y, design, curve)
-            if roots is not None:
-                curve, y = curve.scaled(roots), y * roots
-            return fit_curve(curve, y, starts, robust)
+            return fit_curve(curve.scaled(roots), y * roots, starts, robust)
         except FitError as error:
-            advice = self._advice(y, design)
+            advice = self._advice(y, design, curve)
             raise UntestableError(f"The nonlinear fit failed: {error}. {advice}") from error
 
-    def _curve(self, whole: Any, rows: Rows | None = None) -> Curve:
+    def _curve(self, whole: Any, rows: Rows) -> Curve:
         """The curve at `rows`, computed from all the rows of `whole`, an N-by-p table."""
         raise NotImplementedError
 
     def _starts(self, y: Array, design: Array, curve: Curve) -> list[Array]:
         raise NotImplementedError
 
-    def _advice(self, y: Array, design: Array) -> str:
+    def _advice(self, y: Array, design: Array, curve: Curve) -> str:
         raise NotImplementedError
 
 
@@ -107,7 +100,7 @@ class SingleIndex(CurveModel):
     def _names(self, columns: list[str]) -> list[str]:
         return columns + [f"theta{j + 1}" for j in range(len(self.theta0))]
 
-    def _curve(self, whole: Any, rows: Rows | None = None) -> Curve:
+    def _curve(self, whole: Any, rows: Rows) -> Curve:
         design = np.asarray(whole)
         n, p = design.shape
 
@@ -122,7 +115,7 @@ class SingleIndex(CurveModel):
             return np.column_stack([design * slope[:, None], *rest])
 
         curve = Curve(lambda params: _call(self.link, n, index(params), params[p:]), tangent)
-        return curve if rows is None else curve.take(rows)
+        return curve.take(rows)
 
     def _starts(self, y: Array, design: Array, curve: Curve) -> list[Array]:
         return [np.r_[beta, self.theta0] for beta in self._slopes(y, design)]
@@ -153,9 +146,8 @@ class SingleIndex(CurveModel):
         return bool(np.abs(left).max() < UNDONE * np.abs(stretch).max())
 
     @np.errstate(all="ignore")
-    def _advice(self, y: Array, design: Array) -> str:
+    def _advice(self, y: Array, design: Array, curve: Curve) -> str:
         with suppress(FitError, np.linalg.LinAlgError):
-            curve = self._curve(design)
             starts = self._starts(y, design, curve)
             if any(self._repeats_scale(curve.tangent(b), b) for b in starts):
                 return REPEATED_SCALE
@@ -213,9 +205,8 @@ class Nonlinear(CurveModel):
         named = {value: name for name, value in bound.items() if isinstance(value, str)}
         return [named.get(name, name) for name in numbered]
 
-    def _curve(self, whole: Any, rows: Rows | None = None) -> Curve:
+    def _curve(self, whole: Any, rows: Rows) -> Curve:
         """The first form of x in which f has finite values at p0, or else the first that runs."""
-        rows = np.arange(len(whole)) if rows is None else rows
         curves, running = [], []
         for x, n, positions in _forms(pd.DataFrame(whole, copy=False), rows):
             curves.append(self._curve_on(x, n, positions))
@@ -242,7 +233,7 @@ class Nonlinear(CurveModel):
                     starts.append(descend(curve, y, starts[0], loss, ROUGH)[0])
         return starts
 
-    def _advice(self, y: Array, design: Array) -> str:
+    def _advice(self, y: Array, design: Array, curve: Curve) -> str:
         return "Check f, or give better starting values in p0."
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rdream._base import Array, Mask, Rows, UntestableError
+from rdream._base import Array, Rows, UntestableError
 from rdream._models.fit import BISQUARE, Fit, residual_scale
 
 MAX_STEPS = 1000
@@ -31,7 +31,7 @@ class Curve:
     values: Callable[[Array], Array]
     tangent: Callable[[Array], Array]
 
-    def take(self, rows: Rows | Mask) -> "Curve":
+    def take(self, rows: Rows) -> "Curve":
         return Curve(lambda b: self.values(b)[rows], lambda b: self.tangent(b)[rows])
 
     def scaled(self, roots: Array) -> "Curve":

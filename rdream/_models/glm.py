@@ -62,6 +62,7 @@ class Generalised:
 
 
 def _least_squares(design: Array, units: Array, target: Array, roots: Array) -> Array:
+    """Of SciPy's drivers, only gelss works in place."""
     scaled = np.multiply(design, roots[:, None], order="F")
     scaled /= units
     return lstsq(scaled, target * roots, overwrite_a=True, lapack_driver="gelss")[0] / units

@@ -40,6 +40,23 @@ def test_the_published_fit_is_that_of_curve_fit(name):
 
 
 @pytest.mark.parametrize("name", CURVES)
+def test_the_default_test_keeps_a_true_curve(name):
+    y, expected = drawn(CURVES[name])
+    y[[3, 60]] += 40
+    result = lack_of_fit(y, T, model=Nonlinear(CURVES[name], [4, 0.5]))
+    assert result.params.to_numpy() == pytest.approx(expected, rel=0.05)
+    assert result.verdict == "not rejected"
+
+
+def test_equal_rows_are_no_copies_when_the_curve_tells_them_apart():
+    t, y = T.copy(), drawn(CURVES["closure"])[0]
+    t[1], y[1] = t[0], y[0]
+    result = lack_of_fit(y, t, model=Nonlinear(CURVES["closure"], [4, 0.5]))
+    assert result.copies == 0
+    assert result.residuals == pytest.approx(y - CURVES["closure"](t, *result.params))
+
+
+@pytest.mark.parametrize("name", CURVES)
 def test_a_fit_to_some_rows_of_a_shuffled_part(name):
     f, rng = CURVES[name], np.random.default_rng(2)
     y, first, second = drawn(f)[0], rng.permutation(100)[:90], rng.permutation(90)[:80]
