@@ -275,6 +275,6 @@ def _differences(
     function: Callable[[Array], Array], params: Array, base: Array, floors: Any
 ) -> list[Array]:
     """Forward differences. `floors` keep a step from vanishing with its parameter."""
-    sizes = np.maximum(np.abs(params), floors)
-    moves = np.diag(STEP * np.where(sizes > 0, sizes, 1))
+    magnitudes = np.maximum(np.abs(params), floors)
+    moves = np.diag(STEP * np.where(magnitudes > 0, magnitudes, 1))
     return [(function(params + move) - base) / move.sum() for move in moves]
