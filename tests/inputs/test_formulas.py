@@ -14,6 +14,9 @@ from hypothesis import strategies as st
 
 from rdream import Nonlinear, UntestableError, lack_of_fit
 
+# Cautions about a verdict arise by chance here. `same_fit` checks for the one about reading.
+pytestmark = pytest.mark.filterwarnings("ignore::rdream.CautionWarning")
+
 N = 150
 # A formula takes at most one entry of each list, so that its design has full rank.
 TERMS = [
@@ -46,6 +49,7 @@ def table(seed=0, holes=()):
 
 
 def same_fit(result, fit):
+    assert "design alone" not in " ".join(result.cautions)
     assert result.residuals.index.equals(fit.model.data.row_labels)
     assert (result.nobs, result.dropped) == (fit.nobs, N - fit.nobs)
     pd.testing.assert_series_equal(result.params, fit.params, atol=1e-5)
