@@ -2,14 +2,19 @@
 
 import argparse
 import sys
+import warnings
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import eye_designs
+import numpy as np
 import pandas as pd
+from diagnostics import diagnostics, share
 from model_designs import DESIGNS
+from verdict_designs import LAYOUTS, MISSCALED, SKEWED, bad_replicate, replicated
 
 import rdream
 from rdream.compendium import write_whole
@@ -19,6 +24,8 @@ from rdream.compendium.our_designs.random_designs import (
     CONFIRMATION_SEED,
     DEVELOPMENT,
     GRID,
+    coded_column,
+    slipped_column,
 )
 from rdream.compendium.outputs import tables
 from rdream.compendium.paper import printed
@@ -35,44 +42,99 @@ def pooled(rates: pd.DataFrame, by: list[str]) -> pd.DataFrame:
     return found.assign(rejection_rate=groups["rejection_rate"].mean()).reset_index()
 
 
-def doubted(y: Any, X: Any, rng: Any) -> float:
-    """Zero, which counts as a rejection, if the verdict is "rejected" or "inconclusive"."""
-    return float(rdream.lack_of_fit(y, X, rng=rng).verdict == "not rejected")
+def verdict(y: Any, X: Any, rng: Any, leverage: Any = "screen") -> SimpleNamespace:
+    """The default test's p-value, with a statistic of one if the verdict is "inconclusive"."""
+    with warnings.catch_warnings(action="ignore", category=rdream.CautionWarning):
+        result = rdream.lack_of_fit(y, X, rng=rng, leverage=leverage)
+    return SimpleNamespace(pvalue=result.pvalue, statistic=float(result.verdict == "inconclusive"))
 
 
-def inconclusive(y: Any, X: Any, rng: Any) -> float:
-    return float(rdream.lack_of_fit(y, X, rng=rng).verdict != "inconclusive")
+def verdicts(scenario: Any, **settings: Any) -> pd.DataFrame:
+    """A row for each data set, which says whether it was rejected, inconclusive or passed."""
+    runs = rdream.replicate(scenario, **{"methods": {"calibrated": verdict}, **settings})
+    rejected, inconclusive = runs["pvalue"] <= 0.05, runs["statistic"] == 1
+    return runs.assign(
+        rejected=rejected, inconclusive=inconclusive, passed=~rejected & ~inconclusive
+    )
 
 
-def real(reps: int, seed: int, **settings: Any) -> Iterator[pd.DataFrame]:
-    """Random designs on real covariates. The confirmation run has its own, fixed seed."""
-    methods = ["calibrated", rivals.panel, rivals.reset_hc3, designs.reset, "opg"]
+def real(scenario: rdream.Scenario, reps: int, **settings: Any) -> Iterator[pd.DataFrame]:
+    """Random designs on real covariates: our verdicts, and the rivals' rejections."""
     settings |= {**GRID, "reps": max(1, reps // 10)}
-    for scenario, own_seed in ((DEVELOPMENT, seed), (CONFIRMATION, CONFIRMATION_SEED)):
-        run = partial(rdream.simulate, scenario, seed=own_seed, **settings)
-        rates = pooled(
-            run(a=[0, 1], rate=[0, 0.05], methods=methods), ["scenario", "a", "rate", "method"]
-        )
-        power = rates.set_index(["method", "a", "rate"])["rejection_rate"]
-        ours, size = rates["method"] == "calibrated", rates["a"] == 0
-        least = rates["rate"].map({0: power["panel", 1, 0], 0.05: 0.9 * power["calibrated", 1, 0]})
-        rates["least"] = least.where(ours & ~size)
-        rates.loc[ours & size, "most"] = 0.065
-        yield rates.assign(check="real covariates")
-        rates = pooled(run(methods=inconclusive), ["scenario", "a", "method"])
-        yield rates.assign(check="inconclusive on clean data", most=0.03)
+    cells = {"a": [0, 1], "rate": [0, 0.05]}
+    methods = [rivals.panel, rivals.reset_hc3, designs.reset, "opg"]
+    theirs = rdream.simulate(scenario, methods=methods, **cells, **settings)
+    theirs = pooled(theirs, ["scenario", *cells, "method"]).assign(check="real covariates")
+    yield theirs
+
+    runs = verdicts(scenario, **cells, **settings)
+    ours = share(runs, runs["rejected"], [*cells], check="real covariates")  # in the order of cells
+    panel = theirs.set_index(["method", *cells])["rejection_rate"]["panel", 1, 0]
+    least = [np.nan, np.nan, panel, 0.9 * ours["rejection_rate"][2]]
+    yield ours.assign(least=least, most=[0.065, 0.065, np.nan, np.nan])
+    unsure = share(runs, runs["inconclusive"], [*cells], check="inconclusive, real covariates")
+    yield unsure.assign(most=[0.02, 0.05, np.nan, np.nan])
+
+    for contamination in (slipped_column, coded_column):
+        name = f"{scenario.name}, {contamination.__name__.replace('_', ' ')}"
+        wrong = scenario.replace(name=name, contamination=contamination)
+        runs = verdicts(wrong, rate=0.04, **settings)
+        yield share(runs, runs["rejected"], ["a", "rate"], check="size, wrong column", most=0.11)
+        yield share(runs, runs["inconclusive"], ["a", "rate"], check="inconclusive, wrong column")
+
+
+def development(**settings: Any) -> Iterator[pd.DataFrame]:
+    return real(DEVELOPMENT, **settings)
+
+
+def confirmation(**settings: Any) -> Iterator[pd.DataFrame]:
+    """These designs have their own, fixed seed."""
+    return real(CONFIRMATION, **settings | {"seed": CONFIRMATION_SEED})
+
+
+def misleading(**settings: Any) -> Iterator[pd.DataFrame]:
+    """True models that the main reading alone would reject."""
+    run = partial(rdream.simulate, MISSCALED, **settings)
+    found = [
+        run(n=200, p=4, slope=[0.25, 0.5, 1, 3], rate=0.1),
+        run(n=200, p=1, slope=0.5, rate=0.05),
+    ]
+    found.append(run(n=2000, p=2, slope=[0.5, 2], rate=0.1))
+    yield pd.concat(found).assign(check="size, mis-scaled covariate", most=0.075)
+    skewed = rdream.simulate(SKEWED, n=[60, 200, 2000], p=2, **settings)
+    yield skewed.assign(check="size, skewed and unequal errors", most=0.075)
+
+
+def replicates(reps: int, **settings: Any) -> Iterator[pd.DataFrame]:
+    """The share of passes when the first, a middle or the last design point misses."""
+    trusting = {"trust": partial(verdict, leverage="trust")}
+    for name, X in LAYOUTS.items():
+        scenario = replicated(name)
+        rows = [-1] if "factorial" in name else [0, len(X) // 2, -1]  # its corners are single runs
+        methods = {"calibrated": verdict} | (trusting if "dilution" in name else {})
+        cells = {"row": rows, "miss": [5, 20, 100], "methods": methods}
+        runs = verdicts(scenario, **cells, reps=max(1, reps // 10), **settings)
+        yield share(runs, runs["passed"], ["row", "miss"], check="bad point passes", most=0.05)
+
+        runs = verdicts(scenario, reps=max(1, reps // 2), **settings)
+        yield share(runs, runs["inconclusive"], [], check="inconclusive on clean data", most=0.02)
+        lone = scenario.replace(contamination=bad_replicate, rate=1 / len(X))
+        runs = verdicts(lone, reps=max(1, reps // 4), **settings)
+        yield share(runs, runs["passed"], [], check="one bad replicate passes", least=0.85)
 
 
 def eye(reps: int, **settings: Any) -> Iterator[pd.DataFrame]:
     for draw, least in eye_designs.WRONG.items():
         scenario = eye_designs.as_scenario(draw)
-        rates = rdream.simulate(scenario, methods=doubted, reps=max(1, reps // 4), **settings)
-        yield rates.assign(check="visible misfit", least=least)
-    true = list(map(eye_designs.as_scenario, eye_designs.TRUE))
-    yield rdream.simulate(true, reps=reps, **settings).assign(check="size, look-alikes", most=0.075)
-    settings |= {"n": [60, 200], "p": [1, 4], "reps": max(1, reps // 4), "methods": inconclusive}
+        runs = verdicts(scenario, reps=max(1, reps // 4), **settings)
+        yield share(runs, ~runs["passed"], [], check="visible misfit", least=least)
+    runs = verdicts(list(map(eye_designs.as_scenario, eye_designs.TRUE)), reps=reps, **settings)
+    yield share(runs, runs["rejected"], [], check="size, look-alikes", most=0.075)
+    yield share(runs, runs["inconclusive"], [], check="inconclusive, look-alikes")
     skewed = rdream.Scenario("skewed covariates", covariates=rdream.parts.skewed_covariates)
-    yield rdream.simulate(skewed, **settings).assign(check="inconclusive on clean data", most=0.03)
+    runs = verdicts(skewed, n=[60, 200], p=[1, 4], reps=max(1, reps // 4), **settings)
+    clean = {"check": "inconclusive on clean data", "most": 0.02}
+    yield share(runs, runs["inconclusive"], ["n", "p"], **clean)
 
 
 def models(reps: int, **settings: Any) -> Iterator[pd.DataFrame]:
@@ -120,6 +182,9 @@ def powers(reps: int, **settings: Any) -> Iterator[pd.DataFrame]:
     yield pooled(weak, ["scenario", "method"]).assign(check="power, weak designs", least=0.6)
 
 
+STAGES = development, eye, misleading, replicates, models, sizes, powers, diagnostics, confirmation
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--reps", type=int, default=2000, help="for a size; a power gets fewer")
@@ -131,10 +196,11 @@ def main() -> None:
     settings = {"seed": options.seed, "n_jobs": options.jobs, "store": options.store}
 
     found = []
-    for stage in (real, eye, models, sizes, powers):
+    for stage in STAGES:
         print(f"Measuring: {stage.__name__}", flush=True)
         found += stage(reps=options.reps, **settings)
-    columns = ["check", *printed.CELL[:-1], "rate", "unseen", "method", "reps", "rejection_rate"]
+    columns = ["check", *printed.CELL[:-1], "rate", "slope", "row", "miss", "unseen", "method"]
+    columns += ["reps", "rejection_rate"]
     table = pd.concat(found, ignore_index=True)[[*columns, "mcse", "failures", "least", "most"]]
     rate = table["rejection_rate"]
     table["met"] = ~((rate < table["least"] - 1e-9) | (rate > table["most"] + 1e-9))

@@ -122,8 +122,9 @@ def relative_deviation(lines: Array, residuals: Array) -> Array:
     -----
     The log variance is linear in the lines' normal scores, and is fitted by a gamma regression
     of the squared residuals. Its j slopes b, on orthonormal terms, are multiplied by James and
-    Stein's ``max(0, 1 - j var(b_1) / |b|^2)``. No row counts as quieter than the average,
-    since a region may lack its rare large errors by chance.
+    Stein's ``max(0, 1 - j var(b_1) / |b|^2)``. Each row's own part in its fitted value is taken
+    out, or skewed errors would choose their own weights. And no row counts as quieter than the
+    average, since a region may lack its rare large errors by chance.
     """
     n = len(residuals)
     scores = ndtri(np.array([mid_ranks(line) for line in lines]))
@@ -135,4 +136,5 @@ def relative_deviation(lines: Array, residuals: Array) -> Array:
         trend += (excess @ terms).clip(-(n**0.5) / 2, n**0.5 / 2)
     slopes = trend[1:]
     kept = max(1 - len(slopes) * excess.var() / (slopes @ slopes + TINY), 0)
-    return np.asarray(np.exp((kept * terms[:, 1:] @ slopes).clip(0, WIDEST) / 2))
+    own_part = (terms[:, 1:] ** 2).sum(axis=1) * excess
+    return np.asarray(np.exp((kept * (terms[:, 1:] @ slopes - own_part)).clip(0, WIDEST) / 2))
