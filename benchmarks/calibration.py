@@ -170,8 +170,8 @@ def powers(reps: int, **settings: Any) -> Iterator[pd.DataFrame]:
     yield named.assign(check="power, named misfits", least=least)
 
     found = []
-    for amplitudes, share in (([0.2, 0.4], 4), ([0.6, 0.8, 1.0], 8)):
-        run = partial(rdream.simulate, a=amplitudes, reps=max(1, reps // share), **settings)
+    for amplitudes, fewer in (([0.2, 0.4], 4), ([0.6, 0.8, 1.0], 8)):
+        run = partial(rdream.simulate, a=amplitudes, reps=max(1, reps // fewer), **settings)
         found.append(run([H11, H12], error=["lognormal", "normal"], n=[60, 100, 200]))
         found.append(run([H21, H22], p=[4, 2], n=[100, 200]).assign(error="normal"))
     theirs = printed.printed("rejection_rates").query("method != 'wq'")

@@ -55,7 +55,7 @@ def weigh(sums: Sums, seed: int, resamples: int, equalise: bool) -> Evidence:
     moments = sums.moments()
     squares = sums.split(np.column_stack([sums.raw, moments.flipped]))
     forms = [
-        _forms(family, gram, *square.sum(axis=1).T, equalise)
+        _forms(family, gram, square.sum(axis=1), equalise)
         for family, gram, square in zip(sums.families, moments.grams, squares, strict=True)
     ]
     is_open = np.concatenate([form.is_open for form in forms])
@@ -83,15 +83,15 @@ def weigh(sums: Sums, seed: int, resamples: int, equalise: bool) -> Evidence:
     return Evidence(terms, logs, float(np.logaddexp.reduce(logs)), totals, bests)
 
 
-def _forms(family: Family, gram: Array, raw: Array, flipped: Array, equalise: bool) -> Forms:
+def _forms(family: Family, gram: Array, squares: Array, equalise: bool) -> Forms:
     """Prepare the Bayes factors of one family.
 
     Parameters
     ----------
     gram : ndarray of shape (shapes, features, features)
         G, the covariance of each shape's sums U under a true model.
-    raw, flipped : ndarray of shape (shapes,)
-        The sum of squares of its features, and the total variance of U over the flips.
+    squares : ndarray of shape (shapes, 2)
+        The raw sum of squares of its features, and the total variance of U over the flips.
 
     Notes
     -----
@@ -100,7 +100,7 @@ def _forms(family: Family, gram: Array, raw: Array, flipped: Array, equalise: bo
     make some shapes' sums vary more than G says, and those would drown the others. So U is
     divided by the root of ``flipped / trace(G)`` where that exceeds one.
     """
-    trace = np.einsum("gii->g", gram)
+    trace, (raw, flipped) = np.einsum("gii->g", gram), squares.T
     is_open = trace > NOTHING_LEFT * raw
     trace = np.where(is_open, trace, np.inf)
     tau = family.strength / trace

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
@@ -135,6 +135,7 @@ class Features:
         # cos(j a) is the Chebyshev polynomial of order j in cos(a).
         cosines = np.asarray(chebvander(np.cos(np.pi * ranks), FAST))[..., 1:].transpose(0, 2, 1)
         damping = np.maximum(np.arange(1, SLOW + 1), 2)[:, None]
+        values: Any
         for curve, strength, values in (
             ("hinges", SEVERAL, np.abs(z[:, None] - self.knots[:, :, None])),
             ("waves", SEVERAL, cosines[:, :SLOW] / damping),

@@ -6,7 +6,7 @@ the model's basis and W the scores' weights. Rows are taken in blocks, so memory
 
 from collections.abc import Iterator
 from itertools import chain, pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -98,7 +98,7 @@ class Sums:
             stacked = np.vstack([left, self.basis[:, rows], self.influence[:, rows]], dtype="f4")
             stacked *= self.unshrunk[rows].astype("f4")
             shares, carried = self._by_cluster(stacked, rows, carried)
-            found = shares @ _signs(rng, shares.shape[1], count)
+            found: Any = shares @ _signs(rng, shares.shape[1], count)
             sums = found if sums is None else sums + found
         assert sums is not None
         k = len(self.basis)

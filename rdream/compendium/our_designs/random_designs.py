@@ -72,7 +72,7 @@ UNSEEN_SHAPES: dict[str, Shape] = {
     "dead zone": lambda x, w, u, q: x - x.clip(-q, q),
     "damped wave": lambda x, w, u, q: np.cos(4 * q * x) / (1 + x**2),
     "distance": lambda x, w, u, q: np.hypot(x - q, w),
-    "corner": lambda x, w, u, q: 1.0 * (x > np.quantile(x, q)) * (w > np.median(w)),
+    "corner": lambda x, w, u, q: (x > np.quantile(x, q)).astype(float) * (w > np.median(w)),
     "fading slope": lambda x, w, u, q: x / (1 + np.exp(2 * w)),
     "soft floor on the index": lambda x, w, u, q: np.logaddexp(0, 3 * (u - q)),
     "signed square of the index": lambda x, w, u, q: u * np.abs(u),
