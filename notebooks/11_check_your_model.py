@@ -17,6 +17,8 @@
 # We work through five cases: a weighted calibration line, a dose-response curve, clustered rows, a
 # logistic regression and a close call on real data. Each takes the same three steps. Test the
 # model, look at the plot, and repair what it shows. Put your own data and formulas in their place.
+# A last example shows a rejection that should not be believed.
+# [Reading the result](../../docs/results.md) is the reference for all that a result holds.
 
 # %% tags=["parameters"]
 formula = "foodexp ~ income"
@@ -31,6 +33,7 @@ import numpy as np
 import pandas as pd
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
+from scipy.signal import lfilter
 
 import rdream
 from rdream.compendium import Notebook
@@ -75,16 +78,18 @@ line.summary()
 # in *error scales*, which are robust standard deviations of the errors, so 0.1 is slight and 1 is
 # as large as the noise.
 #
+# After a formula is rejected, `result.suggestion` is a formula that adds what the evidence points
+# to. It runs as it stands, so we can test it at once. It is `None` after any other verdict.
+#
 # `result.plot()` draws the residuals where the misfit is clearest, with a smooth. The shaded band
-# shows how far the smooth of a true model wanders by chance. An arch or a bowl that leaves the band
-# calls for a transformation or a squared term. Our helper `compare` draws that plot for a model and
-# for its repair.
+# shows how far the smooth of a true model wanders by chance. Our helper `compare` draws that plot
+# for a model and for its repair.
 
 # %%
-parabola = rdream.lack_of_fit("signal ~ conc + I(conc**2)", **options)
-compare(
-    "calibration", line, parabola, "The arch of a saturating detector calls for a squared term."
-)
+repair = line.suggestion or "signal ~ conc + I(conc**2)"
+book.say(f"The repaired formula is `{repair}`.")
+curved = rdream.lack_of_fit(repair, **options)
+compare("calibration", line, curved, "The arch of a saturating detector calls for a curve.")
 
 # %% [markdown]
 # ## A dose-response curve
@@ -151,6 +156,12 @@ both = {
 }
 book.show(pd.DataFrame(both).loc[linear.evidence.index])
 
+# %% [markdown]
+# A suggestion knows only the data, so it offers a general curve. If you know the subject, you may
+# do better with fewer coefficients. Here we try the logarithm, which is the truth.
+
+# %%
+book.say(f"The suggestion is `{linear.suggestion}`.")
 logged = rdream.lack_of_fit(
     "score ~ funding + np.log(hours)", data=pupils, groups="school", rng=seed
 )
@@ -170,7 +181,8 @@ risk = (patients["age"] - 55) / 12 * (1 - patients["treated"]) - 0.5 * patients[
 patients["event"] = (rng.logistic(risk) > 0).astype(int)
 
 additive = rdream.lack_of_fit(smf.logit("event ~ age + treated", patients).fit(disp=0), rng=seed)
-crossed = rdream.lack_of_fit(smf.logit("event ~ age * treated", patients).fit(disp=0), rng=seed)
+repair = additive.suggestion or "event ~ age * treated"
+crossed = rdream.lack_of_fit(smf.logit(repair, patients).fit(disp=0), rng=seed)
 compare("logistic", additive, crossed, "Opposite slopes in the two groups call for their product.")
 additive.summary()
 
@@ -188,25 +200,42 @@ first.summary()
 
 # %% [markdown]
 # A row is *set aside* when it lies far from the others in the covariates, and far from the fit as
-# well. Such a row may be a recording error, or it may show where the model fails. So the summary
-# also gives the p-value with all rows. If only that one rejects, the verdict is "inconclusive", and
-# you should check those rows at their source.
+# well. Such a row may be a recording error, or it may show where the model fails, and the data
+# cannot tell which. So the test is repeated under the other ordinary readings of the data, such as
+# the one that counts every row. If a reading disagrees, the verdict is "inconclusive". The summary
+# then names that reading, its rows and what would settle the matter, and the plot shows the reading
+# that rejects.
 #
-# Here the row is the richest household, and counting it brings the line to the edge of rejection. A
-# line in logarithms, `np.log(foodexp) ~ np.log(income)`, evens out the spread and needs no row to
-# be set aside. That is a reason to prefer it.
+# Spending varies more among the rich, and a line in logarithms evens out that spread. We compare
+# the two models.
 
 # %%
 second = rdream.lack_of_fit(repaired_formula, data=data, rng=seed)
-compare("Engel", first, second, "One household hangs far below the straight line.")
+compare("Engel", first, second, "The numbers beside the outliers are the table's row labels.")
+for text, result in (formula, first), (repaired_formula, second):
+    aside = ", ".join(map(str, result.set_aside)) or "none"
+    book.say(f"For `{text}` the verdict is *{result.verdict}*. Rows set aside: {aside}.")
+
+# %% [markdown]
+# ## Rows in the order of time
+#
+# The test assumes independent errors. In a time series, errors that drift together look like a bend
+# in the trend. Here the trend is truly straight, but each error keeps 70% of the one before. A
+# rejection is checked for this, in the order in which you gave the rows.
+
+# %%
+days = np.arange(150)
+sales = 0.05 * days + lfilter([1], [1, -0.7], rng.normal(size=len(days)))
+trend = rdream.lack_of_fit("sales ~ days", data={"sales": sales, "days": days}, rng=seed)
+book.say(f"The verdict is *{trend.verdict}*. " + " ".join(trend.cautions))
 
 # %% [markdown]
 # ## Answer
 #
-# Test the model, look at where the smooth leaves its band, change the model there, and test again.
-# Two cautions apply. A large p-value is no proof of a model, since a misfit inside the band goes
-# unseen. And a model that was chosen after a look at the residuals is flattered by a second test on
-# the same data.
+# Test the model, look at where the smooth leaves its band, change the model there or take the
+# suggestion, and test again. Keep two things in mind. A large p-value is no proof of a model, since
+# a misfit inside the band goes unseen. And a model that was chosen after a look at the residuals is
+# flattered by a second test on the same data.
 
 # %%
 book.show(pd.DataFrame(verdicts, columns=["case", "first model", "its p", "repaired", "and its p"]))

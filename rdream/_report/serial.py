@@ -9,9 +9,7 @@ from rdream._calibrated.magnitude import measure
 from rdream._calibrated.readings import Verdict
 from rdream._calibrated.regression import error_scale
 
-LIMIT = (
-    2.3  # standard errors of log(1 + coefficient); independent errors pass it about 1% of the time
-)
+LIMIT = 2.3  # standard errors of log(1 + coefficient), which is the 1% point
 LEAST = 0.1  # a smaller coefficient hardly moves the test's size, however significant it is
 CLIP = 2.5  # scales of a difference; larger ones come from outliers and jumps
 
@@ -23,9 +21,9 @@ def serial_caution(verdict: Verdict) -> Iterator[str]:
         return
     errors, found = np.full(len(run.fit.used), np.nan), measure(run)
     errors[np.flatnonzero(run.fit.used)[found.rows]] = found.standard
-    y, errors = run.sample.y[run.stands_for], errors[run.stands_for]
-    if 1 + np.count_nonzero(np.diff(y)) == len(np.unique(y)) < len(y) / 2:
-        return  # sorted by a response with few values, which alone makes neighbours alike
+    y, index, errors = (a[run.stands_for] for a in (run.sample.y, run.fit.index, errors))
+    if _is_sorted(y) and not _is_sorted(index):
+        return  # sorting by the response is enough to make neighbours alike
     coefficient, pairs = autocorrelation(errors[np.diff(errors, prepend=np.inf) != 0])  # no copies
     if coefficient > LEAST and np.log1p(coefficient) * pairs**0.5 > LIMIT:
         yield (
@@ -34,6 +32,10 @@ def serial_caution(verdict: Verdict) -> Iterator[str]:
             "can make this test reject a true model. Add lags or the missing covariate, or pass "
             "groups= if the rows are many independent series."
         )
+
+
+def _is_sorted(values: Array) -> bool:
+    return bool((np.diff(values) >= 0).all() or (np.diff(values) <= 0).all())
 
 
 def autocorrelation(errors: Array) -> tuple[float, int]:

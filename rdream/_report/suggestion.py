@@ -22,6 +22,7 @@ from rdream._report.terms import Formula, Term
 STEP = 4  # terms, or degrees of freedom of a spline, in one round: enough for a wave or two
 SPANNED = 1e-5  # a smaller singular value comes too near to what is refused as collinear
 PENALTY = 4.0  # so that a coefficient must be about significant at 5% to be worth adding
+SOUGHT = 4.0  # times log(n), twice what the best of n cuts gains in noise; real jumps are rare
 
 Change = tuple[float, str]  # the criterion, and the formula
 
@@ -78,7 +79,7 @@ class _Search:
                 logs = self.swapped(codes, f"np.log({code})", np.log(x))
                 return [change for change in logs if change[0] < self.score]
         cut = best_step(x, *(a[..., self.rows] for a in (fit.basis, fit.roots, fit.standard)))
-        jumps = self.added([formula.jump(variable, cut)], luck=2 * np.log(len(x)))
+        jumps = self.added([formula.jump(variable, cut)], luck=SOUGHT * np.log(len(x)))
 
         df = len(formula.columns(codes)) + STEP
         has_spline = len(codes) == 1 and bool(re.match(r"bs\(.*df=", codes[0]))
@@ -94,7 +95,7 @@ class _Search:
     def added(self, terms: Iterable[Term], luck: float = 0) -> list[Change]:
         """The formula with the first of the terms that add something: one, two, and so on.
 
-        `luck` is what the search for a term would gain in noise.
+        `luck` is a further penalty for a term that was sought in the data.
         """
         text, design, rank, found = self.formula.text, self.design, self.rank, []
         for code, columns in terms:
