@@ -101,7 +101,8 @@ def _label(ax: Axes, points: Array, labels: pd.Index, misses: Array) -> None:
     for host in set(hosts):
         text = ", ".join(map(str, labels[worst][hosts == host]))
         side: dict[str, Any] = {"ha": "right" if places[host, 0] > 0.5 else "left", "va": "top"}
-        ax.text(*points[worst[host]], f"  {text}  ", size="x-small", parse_math=False, **side)
+        x, y = points[worst[host]]
+        ax.text(x, y, f"  {text}  ", size="x-small", parse_math=False, **side)
 
 
 def _axes(result: Findings) -> tuple[Variable, Variable | None]:
