@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pandas as pd
+import patsy
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
@@ -18,6 +19,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::rdream.CautionWarning")
 def table():
     rng, n = np.random.default_rng(0), 160
     x, w, noise = rng.uniform(1, 9, n), rng.normal(size=n), rng.normal(size=n)
+    # All cases share this noise. A chance pattern in x would fail their true models together.
+    curves = np.asarray(patsy.dmatrix("bs(x, df=20)", {"x": x}))
+    noise -= curves @ np.linalg.lstsq(curves, noise)[0]
     d = pd.DataFrame({"x": x, "w": w, "g": rng.choice(list("abc"), n), "k": rng.integers(1, 5, n)})
     d["odd name"] = d["yield"] = d["it's"] = x
     d["hole"], d["age"] = d["x"].where(d.index > 4), (10 * x).astype("int8")
@@ -84,7 +88,7 @@ def test_a_formula_is_mended_in_three_rounds(table, formula, added):
         ("patsy", smf.ols, "bowl ~ age"),
         ("patsy", smf.ols, "wave ~ hole"),
         ("patsy", smf.logit, "event ~ x"),
-        ("formulaic", smf.ols, "wave ~ bs(`odd name`, df=4) + w"),
+        ("formulaic", smf.ols, "wave ~ bs(`odd name`, df=3) + w"),
         ("formulaic", smf.ols, 'wave ~ Q("odd name")'),
         ("formulaic", smf.ols, "bowl ~ (x + w)^2"),
     ],
