@@ -70,11 +70,6 @@ class Verdict:
         rejected = self.run.evidence.pvalue <= LEVEL
         return next(self._against_rejection() if rejected else self._against_pass(), None)
 
-    @cached_property
-    def centre_in_doubt(self) -> bool:
-        """Whether a robust centre could be bent by the errors alone."""
-        return heavily_tied(self.run) or skewed_and_uneven(self.run)
-
     def _against_rejection(self) -> Iterator[Reading]:
         """A reading that cannot be tested does not confirm a rejection, so its p-value is one."""
         run = self.run
@@ -82,7 +77,7 @@ class Verdict:
             reading = self._read(WITHOUT_REMOTE, suspects, ~suspects, robust=True, failing=1)
             if reading.pvalue > LEVEL:
                 yield reading
-        if self.centre_in_doubt:
+        if heavily_tied(run) or skewed_and_uneven(run):
             none = np.zeros_like(suspects)
             reading = self._read(MEAN_PASSES, none, run.fit.used, robust=False, failing=1)
             if reading.pvalue > LEVEL:

@@ -13,6 +13,7 @@ from rdream._calibrated.remote import CORE, EDGE
 from rdream._calibrated.scores import fit_null
 
 HIDDEN = 3  # rows doubted inside the edge for each one near it; most of those are sound
+MARGIN = 4.0  # the 5% point of chi-square; remote rows that miss by less decide no verdict
 RIDGE = 1e-3  # lets a column be predicted from others that are collinear on the core
 
 
@@ -34,22 +35,21 @@ def suspect_rows(run: Run) -> Mask:
 
 
 def _borne_out(run: Run) -> bool:
-    """Whether the remote rows' responses are better predicted with their odd values than without.
+    """Whether the remote rows' responses are predicted as well with their odd values as without.
 
-    Both predictions come from the other rows. The errors of each are measured in its own
-    standard errors, and their squares are summed over the remote rows.
+    Both predictions come from the other rows. Their squared errors, in local error scales, are
+    summed over the remote rows. The model's own are first reduced for its uncertainty out there.
     """
     remote = run.remote.rows
     pilot = fit_null(run.sample, ~remote) if (run.fit.used & remote).any() else run.fit
     columns = Features(run.sample.variables, pilot.index, pilot.index_error).columns
     numbers = sum(not variable.levels for variable in run.sample.variables)
-    shifts, variances = _without_odd_value(columns.T, numbers, pilot.level, ~remote)
-    roots = pilot.roots[remote]
-    blind = (pilot.standard[remote] + shifts * roots) ** 2 / (1 + variances * roots**2)
-    return bool((pilot.misses()[remote] ** 2).sum() <= blind.sum())
+    shifts = _without_odd_value(columns.T, numbers, pilot.level, ~remote)
+    blind = pilot.standard[remote] + shifts * pilot.roots[remote]
+    return bool((pilot.misses()[remote] ** 2).sum() <= (blind**2).sum() + MARGIN)
 
 
-def _without_odd_value(X: Array, p: int, fitted: Array, core: Mask) -> tuple[Array, Array]:
+def _without_odd_value(X: Array, p: int, fitted: Array, core: Mask) -> Array:
     """How far each remote row's fitted value falls if its oddest variable is ignored.
 
     Parameters
@@ -62,9 +62,8 @@ def _without_odd_value(X: Array, p: int, fitted: Array, core: Mask) -> tuple[Arr
 
     Returns
     -------
-    shifts, variances : ndarray of shape (m,)
-        The fitted value less its prediction from the other columns; and the variance of that
-        difference on the core.
+    ndarray of shape (m,)
+        The fitted value less its prediction from the other columns.
 
     Notes
     -----
@@ -76,10 +75,9 @@ def _without_odd_value(X: Array, p: int, fitted: Array, core: Mask) -> tuple[Arr
     Z /= np.where(np.ptp(Z[core], axis=0) > 0, Z[core].std(axis=0), 1)
     precision = np.linalg.inv(Z[core].T @ Z[core] / core.sum() + RIDGE * np.eye(Z.shape[1]))
     diagonal = precision.diagonal()[:p]
-    surprises = Z @ precision[:, :p] / diagonal
-    oddest = np.abs(surprises[~core] * np.sqrt(diagonal)).argmax(axis=1)
+    surprises = Z[~core] @ precision[:, :p] / diagonal
+    oddest = np.abs(surprises * np.sqrt(diagonal)).argmax(axis=1)
 
     centred = fitted - fitted[core].mean()
     slopes = precision @ (centred[core] @ Z[core]) / core.sum()
-    shifts = (centred - Z @ slopes)[:, None] + slopes[:p] * surprises
-    return shifts[~core, oddest], shifts[core].var(axis=0)[oddest]
+    return (centred - Z @ slopes)[~core] + slopes[oddest] * surprises[range(len(oddest)), oddest]

@@ -8,7 +8,7 @@ from scipy.special import chdtri
 from rdream._base import LEVEL, Mask, UntestableError
 from rdream._calibrated.centre import heavily_tied
 from rdream._calibrated.procedure import Run, calibrated_test
-from rdream._calibrated.readings import Verdict
+from rdream._calibrated.readings import MEAN_PASSES, Verdict
 
 FEW_CLUSTERS = 20  # with fewer, cluster-robust inference is commonly held to be rough
 RARE = 0.001  # the chance that sound remote rows move a fit far enough to raise a caution
@@ -33,7 +33,7 @@ def cautions(verdict: Verdict, name: Callable[[Mask], str]) -> Iterator[str]:
             "The response is heavily tied, which bends a robust centre even where the mean is "
             "right. Pass robust=False or a fitted GLM; if a tied value is a code, remove its rows."
         )
-    elif run.evidence.pvalue <= LEVEL and verdict.centre_in_doubt:
+    elif verdict.dissent and verdict.dissent.kind == MEAN_PASSES:
         yield (
             "The residuals are skewed and their spread changes, which bends a robust centre even "
             "where the mean is right. Test the mean with robust=False, or transform the response."
