@@ -1,11 +1,14 @@
 """Speed and memory. Rivals take turns within one run, and each keeps its best time."""
 
+import io
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 import baseline
 import numpy as np
@@ -29,8 +32,15 @@ peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 peak /= 2**20 if sys.platform == "darwin" else 2**10
 print(f"  {method:<11} n = {n:>7,}  p = {p:>2}  {seconds:6.3f} s  {peak:4.0f} MiB")
 """
-
-
+RELEASE = "d38962e"  # 0.2.0
+DEFAULT_TEST = """
+import time, rdream
+outliers = rdream.Scenario("10% outliers", contamination=rdream.parts.additive_shift)
+rdream.simulate(outliers, n=200, p=4, reps=5, progress=False)
+start = time.perf_counter()
+rdream.simulate(outliers, n=200, p=4, reps=400, progress=False)
+print((time.perf_counter() - start) / 400)
+"""
 START_UP = (
     "import rdream; rdream.lack_of_fit([0, 1, 3, 4, 4, 6, 5, 9, 8, 9], range(10)).summary()",
     "import pandas, scipy.stats",
@@ -57,6 +67,24 @@ def plain(reps: int) -> None:
             baseline.opg_and_dee(*draw(rng))
 
 
+def default_test() -> None:
+    """Each version runs in a process of its own, which imports the package in its folder."""
+    root = Path(__file__).parents[1]
+    archive = subprocess.run(["git", "archive", RELEASE, "rdream"], cwd=root, capture_output=True)
+    with tempfile.TemporaryDirectory() as release:
+        folders = {"today": str(root)}
+        if archive.returncode:
+            print("  This copy lacks the history, so release 0.2.0 is left out.")
+        else:
+            tarfile.open(fileobj=io.BytesIO(archive.stdout)).extractall(release, filter="data")
+            folders["release 0.2.0"] = release
+        run = partial(subprocess.check_output, [sys.executable, "-c", DEFAULT_TEST])
+        times = [[float(run(cwd=folder)) for folder in folders.values()] for _ in range(ROUNDS)]
+    best = np.min(times, axis=0)
+    for name, taken in zip(folders, best, strict=True):
+        print(f"  {name:<14}  {taken * 1e3:6.2f} ms  {taken / best[0]:5.2f} times today's")
+
+
 def main() -> None:
     ours = partial(rdream.simulate, H11, n=200, p=8, methods=["opg", "dee"], progress=False)
     plain(2), ours(reps=8), ours(reps=2000, n_jobs=2)  # compile, and start the workers
@@ -68,6 +96,9 @@ def main() -> None:
     print(f"  plain baseline  {slow * 1e3:6.2f} ms")
     print(f"  one worker      {one * 1e3:6.2f} ms  {slow / one:5.1f} times the baseline")
     print(f"  two workers     {two * 1e3:6.2f} ms  {one / two:5.2f} times one worker")
+
+    print("The default test of a true model, n = 200, p = 4, 10% outliers, for each data set:")
+    default_test()
 
     print("A rerun from a full store, as a share of the first run:")
     for jobs in (1, 2):

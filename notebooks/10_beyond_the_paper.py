@@ -65,12 +65,12 @@ def present(rates, name, caption):
 # %% [markdown]
 # ## Real covariates
 #
-# Textbook designs have normal covariates, and real ones do not. So each data set here takes its
-# covariates from a real table that ships with statsmodels, with 60 to 200 rows and 1 to 6 columns.
-# It gets a random linear mean, a random error law and, when the model is to be false, a misfit of
-# random shape. We exclude a misfit of which one row carries over a quarter, since no test could
-# tell it from an outlier; least squares would do better on those. With outliers, 5% of its
-# responses are shifted by 5 to 150 error scales.
+# Textbook designs have normal covariates, and real ones do not. So each data set here takes 60 to
+# 200 rows and 1 to 6 columns of a real table that ships with statsmodels or Matplotlib. It gets a
+# random linear mean, a random error law and, when the model is to be false, a misfit of random
+# shape. We exclude a misfit of which one row carries over a quarter, since no test could tell it
+# from an outlier; least squares would do better on those. With outliers, 5% of its responses are
+# shifted by 5 to 150 error scales.
 #
 # These are the *confirmation designs*. Their tables, shapes and seed were fixed beforehand, and the
 # default test was tuned on others. `make calibration` runs more of the same replications.
@@ -98,9 +98,10 @@ book.show(as_table(real))
 #
 # *Gross responses* are set to 9999. *Unequal variances* have the standard deviation $\exp(0.6u)$.
 # *Bad leverage points* are rows moved by 8 in every covariate and given the response $-10$. The
-# last design breaks the default test's assumptions. When errors are skewed and their variance
-# changes, the mean is linear but the median is not, and a robust test follows something between the
-# two. Use `robust=False` for such data.
+# last design is hard for any robust test. When errors are skewed and their variance changes, the
+# mean is linear but the median is not, and a robust test follows something between the two. The
+# default test then checks the mean as well. If the two disagree its verdict is "inconclusive",
+# which counts as no rejection in every figure here.
 
 # %%
 replaced = H31.replace(name="H31, 10% replaced", model=rdream.Linear(), rate=0.1)
@@ -161,8 +162,8 @@ axes[0].set_xlim(0, 0.7)
 book.figure(
     legend(figure),
     "headline",
-    "The confirmation designs, and below them harder cases. The default test loses in the last "
-    "true model and in the last two false ones.",
+    "The confirmation designs, and below them harder cases. The last two false models are among "
+    "those in which the default test loses.",
 )
 
 at = as_table(real)
@@ -174,6 +175,6 @@ book.say(
     f"{clean['classical panel']:.2f} for the classical panel and {clean['OPG']:.2f} for OPG. With "
     f"outliers it keeps a power of {dirty['default test']:.2f} at a size of "
     f"{size['default test']:.2f}, while the panel has {dirty['classical panel']:.2f} at a size of "
-    f"{size['classical panel']:.2f}. For skewed errors of changing spread, pass `robust=False`. "
-    "[Where each test breaks](16_breakdown.ipynb) maps its other limits."
+    f"{size['classical panel']:.2f}. "
+    "[Where each test breaks](16_breakdown.ipynb) maps its limits."
 )

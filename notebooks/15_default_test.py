@@ -20,7 +20,7 @@
 # directions to estimate. And it finds its p-value by flipping signs, in place of a limit that is
 # slow to arrive.
 #
-# We build it in six steps, numbered as in [the manual](../../docs/calibrated.md). Our sample has
+# We build it in seven steps, numbered as in [the manual](../../docs/calibrated.md). Our sample has
 # two covariates and a mild bend in the second. The errors grow with the mean, five responses are
 # wild, and three rows have covariates that were recorded wrongly.
 
@@ -53,12 +53,14 @@ all_X[5:8] += 9
 # %% [markdown]
 # ## Step 1: find the remote rows
 #
-# A row far out in the covariates can pull any fit towards itself, so we look for such rows first.
-# We start from a *core* of the most central three quarters of the rows. Then we let in every row
+# A row far out in the covariates has high *leverage*: it can pull any fit towards itself, and so
+# hide its own error. We therefore look for such rows first, without using the response.
+#
+# We start from a *core*, the most central three quarters of the rows. Then we let in every row
 # whose Mahalanobis distance from the core is ordinary, and repeat until the core stops growing. The
-# rows left outside are *remote*, and may be *set aside*, which means left out of the test. The
-# library first takes a logarithm of any skewed covariate, so that a long tail is not called remote;
-# ours are symmetric.
+# rows left outside are *remote*. The library has two more safeguards, which our symmetric
+# covariates do not need. It takes a logarithm of a skewed covariate, so that a long tail is not
+# called remote. And it never lets the core jump a gap that is wider than the core itself.
 
 # %%
 spread = ((all_X - np.median(all_X, axis=0)) ** 2).sum(axis=1)
@@ -81,20 +83,21 @@ book.figure(legend(figure), caption="The covariates. A gap parts the remote rows
 # %% [markdown]
 # ## Step 2: fit, and turn residuals into scores
 #
-# Write $t = e / s$ for a residual in units of a robust scale $s$. A *score* $\psi(t) = t\, w(t)$ is
-# a residual whose influence is limited by a weight $w$. We use two:
+# We want a fit, and residuals, that a few wild responses cannot dominate. Write $t = e / s$ for a
+# residual in units of a robust standard deviation $s$, which we call the *error scale*. A *score*
+# $\psi(t) = t\, w(t)$ is a residual whose influence is limited by a weight $w$. We use two weights:
 #
 # $$
 # w_{\text{Huber}}(t) = \min(1,\, 2 / |t|), \qquad w_{\text{fading}}(t) = \min(1,\, 2 / |t|)^2 .
 # $$
 #
 # Up to two scales, where 95% of normal errors lie, both scores equal the residual. Beyond that,
-# Huber's stays level and the fading one returns to zero, so a wild response counts for little. The
-# test uses the fading score. When no row is set aside the library gives Huber's a small say too,
-# because a run of large residuals may be a real misfit.
+# Huber's stays level and the fading one returns to zero, so a wild response counts for little.
 #
-# Each fit is reweighted least squares. Huber's needs no good start, and the fading fit starts from
-# it. The argument `sd` is the errors' relative spread, which the next step supplies.
+# The fit is least squares, repeated with the weights of the last round's residuals. Huber's weights
+# come first, because they reach the same answer from any start. The fading weights go on from
+# there, and the test uses their scores. The argument `sd` lets the errors' standard deviation
+# differ from row to row, as it will in step 3.
 
 
 # %%
@@ -118,8 +121,8 @@ def robust_fit(design, y, sd=1.0):
     e = y - np.median(y)
     for weight in (huber, fading):
         for _ in range(60):
-            sizes = np.sort(np.abs(e[room > 0.01]) / np.sqrt(room[room > 0.01]))
-            s = sizes[int(0.65 * len(sizes))] / stats.norm.ppf(0.825)
+            gaps = np.sort(np.abs(e[room > 0.01]) / np.sqrt(room[room > 0.01]))
+            s = gaps[int(0.65 * len(gaps))] / stats.norm.ppf(0.825)
             beta = weighted_fit(design, y, weight(e / s))
             e = y - design @ beta
     return e / s, s, beta
@@ -138,9 +141,10 @@ right.set(xlabel="$x_2$", ylabel="fading score")
 book.figure(legend(figure), caption="The two scores, and our data's. Outliers are red.")
 
 # %% [markdown]
-# A remote row is not always a bad one. It is set aside only if the fit to the core also misses it
-# by more than 3.5 scales, counting the fit's own uncertainty out there. Ours are missed by far
-# more, so we go on without them.
+# A remote row is not always a bad one. It is *set aside*, which means left out of the test, only if
+# the fit to the core also misses it by more than 3.5 scales. A fit is less certain far from its
+# data, so we divide the miss by $\sqrt{1 + h}$, where $h$ is the fit's variance at that row in
+# units of $s^2$. Our remote rows are missed by far more, so we go on without them.
 
 # %%
 outside = np.column_stack([np.ones((~core).sum()), all_X[~core]])
@@ -151,17 +155,13 @@ book.say(f"The fit misses the remote rows by {', '.join(f'{miss:.0f}' for miss i
 # %% [markdown]
 # ## Step 3: allow for a changing spread
 #
-# Errors often grow with the fitted value. We model their standard deviation as
-# $\sigma = \exp(\gamma_1 z + \gamma_2 z^2)$, where $z$ is the normal score of the fitted index
-# $\hat u$: the standard normal quantile of its rank. A bend would also make residuals large, so we
-# first remove a spline in $\hat u$ from them. Then we regress their log sizes on $z$ and $z^2$,
-# clipping the extremes.
+# Errors often grow with the fitted value. The noisy rows would then drown the quiet ones, so we
+# estimate each row's relative standard deviation $\sigma$, and divide by it. Call the fitted value
+# $\hat u$ the *index*, and let $z$ be its normal score: the standard normal quantile of its rank.
+# The model is $\sigma = \exp(\gamma_1 z + \gamma_2 z^2)$.
 #
-# Each $\gamma$ is then multiplied by $\max(0, 1 - 4/T^2)$, where $T$ is the estimate over its
-# standard error. So a trend that is not significant becomes zero, and data with equal variances
-# usually get $\sigma = 1$. The fit is repeated with weights $1/\sigma^2$. The index gets one more
-# fit, with the slope $\gamma_1$ left as estimated, because even a small unnoticed trend would make
-# its error correlate with the residuals. You can skip this cell at a first reading.
+# A bend in the mean also makes residuals large, and it must not be mistaken for noise. So we first
+# take a flexible curve in $\hat u$, a linear spline, out of the residuals.
 
 # %%
 m, k = D.shape
@@ -170,40 +170,68 @@ places = np.linspace(0, m - 1, min(15, round(m**0.5)))
 knots = np.sort(u)[(places + [[0.499], [0.501]]).astype(int)].mean(axis=0)
 tents = np.column_stack([np.interp(u, knots, peak) for peak in np.eye(len(knots))])
 room = 1 - np.diag(tents @ np.linalg.pinv(tents))
-sizes = np.abs(robust_fit(tents, t)[0])[room > 0.1] / np.sqrt(room[room > 0.1])
+free = room > 0.1  # the spline passes through the other rows, whatever their errors
+left_over = np.abs(robust_fit(tents, t)[0])[free] / np.sqrt(room[free])
 
+# %% [markdown]
+# Next we regress the logarithms of what is left on $z$ and $z^2$. Values near zero and outliers say
+# little about the spread, so this regression clips its own residuals to the range from $-1.5$ to 1.
+
+# %%
 powers = np.vander(stats.norm.ppf((stats.rankdata(u) - 0.5) / m), 3, increasing=True)
-shapes, triangle = np.linalg.qr(powers[room > 0.1])
+orthogonal, triangle = np.linalg.qr(powers[free])
 trend = np.zeros(3)
 for _ in range(4):
-    gaps = (np.log(sizes / np.median(sizes)) - shapes @ trend).clip(-1.5, 1)
+    gaps = (np.log(left_over / np.median(left_over)) - orthogonal @ trend).clip(-1.5, 1)
     inside = np.mean((gaps > -1.5) & (gaps < 1))
-    trend += gaps @ shapes / inside
-ratios = trend**2 / (gaps.var() / inside**2 * m / (m - len(knots)))  # squared t ratios
-sd, likely = (
-    np.exp(powers @ np.linalg.solve(triangle, trend * [0, 1, 1] * (1 - doubt / ratios).clip(0)))
-    for doubt in (np.array([4, 4, 4]), np.array([4, 0, 4]))
-)
+    trend += gaps @ orthogonal / inside
+T = trend / np.sqrt(gaps.var() / inside**2 * m / (m - len(knots)))
 
+# %% [markdown]
+# Needless weights would only add noise. So each coefficient is multiplied by $\max(0, 1 - 4/T^2)$,
+# where $T$ is the estimate over its standard error. A trend that is not significant then becomes
+# zero, and data with equal variances usually get $\sigma = 1$. We fit the model again with weights
+# $1/\sigma^2$.
+
+# %%
+kept = (1 - 4 / T**2).clip(0)
+sd = np.exp(powers @ np.linalg.solve(triangle, trend * [0, kept[1], kept[2]]))
 t, s, beta = robust_fit(D, y, sd)
-likely **= (1 - k / m) ** -4  # residuals make a trend look flatter than it is
+book.say(f"Here $\\sigma$ runs from {sd.min():.2f} to {sd.max():.2f}.")
+
+# %% [markdown]
+# Step 4 needs two more things: the index, and how well it is known. If the index came from a fit
+# that ignored a real trend in the spread, its error would be correlated with the residuals, and
+# would look like misfit. So for this fit alone we keep $\gamma_1$ as estimated, significant or not.
+# Residuals show less of a trend than the errors have, and the power $(1 - k/m)^{-4}$, found by
+# simulation, makes up for that. Here $m$ counts the rows and $k$ the coefficients.
+#
+# The index's relative error is one over the length of the centred fitted values, in error scales.
+
+# %%
+likely = np.exp(powers @ np.linalg.solve(triangle, trend * [0, 1, kept[2]]))
+likely **= (1 - k / m) ** -4
 index = D @ weighted_fit(D, y, fading(t * sd / likely) / likely**2)
 signal = (D @ beta - np.average(D @ beta, weights=sd**-2)) / (s * sd)
 index_error = 1 / max(np.linalg.norm(signal), 1)
-book.say(f"Here $\\sigma$ runs from {sd.min():.2f} to {sd.max():.2f}.")
 
 # %% [markdown]
 # ## Step 4: list the shapes of misfit
 #
-# A *shape* is a few functions of the covariates, called features, that the model might have left
-# out. For each covariate, and for the fitted index, there are four: its square; hinges, which can
-# bend anywhere; slow waves; and fast ripples. The index is only an estimate, so it gets two more
-# shapes: a square and a cube, each with extra features that let the index tilt a little. Last come
-# the interactions: the product of two covariates, the square of one times the other, and all
-# squares and products together.
+# A test that looks for every possible misfit at once has little power against any. So we list the
+# likely ones. A *shape* is a few functions of the covariates, called features, that the model might
+# have left out.
 #
-# Each shape has a prior weight, which says how likely we think it is, and a *strength* $\kappa$,
-# which says how large a misfit of that shape we expect. The weights sum to one.
+# - Each covariate has four shapes, and so has the index: its square; hinges, which can bend
+#   anywhere; slow waves; and fast ripples.
+# - The index also has a square and a cube with extra features. The index is only an estimate, and
+#   those features let its direction be a little off.
+# - The interactions are the product of two covariates, the square of one times the other, and all
+#   squares and products together.
+#
+# Each shape has a prior weight, which says how likely we think it is. The weights sum to one. It
+# also has a *strength* $\kappa$: the sum of squares, in error variances, that we expect of a misfit
+# of that shape.
 
 
 # %%
@@ -254,11 +282,18 @@ book.figure(figure, caption="The first features of the four shapes for one covar
 # %% [markdown]
 # ## Step 5: weigh the evidence for each shape
 #
-# Put a shape's features in the rows of a matrix $A$. Divide its columns by $\sigma$, and the rows
-# of the design matrix too, which gives $Q$. With the weights $w$ on the diagonal of $W$, the matrix
-# $R = I - WQ(Q^\top W Q)^{-1} Q^\top$ is a weighted version of $I$ minus the hat matrix: it takes
-# out of the scores whatever a refit would absorb. We scale $R\psi$ to a standard length, and form
-# the sums $U = A R \psi$. If the model is right they are close to zero, with covariance
+# For each shape we ask whether the scores are correlated with its features, beyond what the model
+# can absorb. Put the features in the rows of a matrix $A$, which has a column for each row of data.
+# Let $Q$ be the design matrix. In both, divide each data row's entries by its $\sigma$. With the
+# weights $w$ on the diagonal of $W$,
+#
+# $$
+# R = I - WQ(Q^\top W Q)^{-1} Q^\top
+# $$
+#
+# is a weighted version of $I$ minus the hat matrix: it takes out of the scores whatever a refit
+# would absorb. We rescale $R\psi$ so that a score has about unit variance, and form the sums
+# $U = A R \psi$. If the model is right they are close to zero, with covariance
 # $G = A R W R^\top A^\top$.
 #
 # If the shape is present, with normal coefficients of variance
@@ -272,13 +307,16 @@ book.figure(figure, caption="The first features of the four shapes for one covar
 # The first term rewards a match between the scores and the shape. The second charges for the
 # shape's flexibility. The statistic is the logarithm of the average Bayes factor, under the prior
 # weights.
+#
+# One correction comes first. If the errors are skewed, dividing them by a $\sigma$ that is off by
+# chance shifts their mean score by $-\operatorname{mean}(t\,\psi'(t)) \log\sigma$. That would pass
+# for misfit, so we add it back. Under symmetric errors it is zero.
 
 # %%
 Q, w = D / sd[:, None], fading(t)
 R = np.eye(m) - (Q.T * w).T @ np.linalg.solve(Q.T * w @ Q, Q.T)
-# With skewed errors, a change of spread shifts the mean score; this takes that back.
-skew = np.mean(t * (1.1 * fading(1.1 * t) - fading(t / 1.1) / 1.1)) / np.log(1.21)
-psi = R @ (t * w + skew * np.log(sd))
+derivative = np.where(np.abs(t) <= 2, 1, -w)
+psi = R @ (t * w + np.mean(t * derivative) * np.log(sd))
 
 
 def log_bayes_factors(scores):
@@ -307,18 +345,21 @@ book.say(
 #
 # If the model is right and errors are symmetric, each score was as likely to have the other sign.
 # So we flip the signs at random, take out what a refit would absorb, and compute the statistic
-# again. Every score keeps its size and its place, so the flipped data have the same outliers and
+# again. Every score keeps its magnitude and row, so the flipped data have the same outliers and
 # the same unequal variances as ours, but no misfit. The p-value is the share of statistics, ours
 # included, that are at least as large as ours.
 #
-# This is approximate, because the model was fitted, so we check the size by simulation in
-# [Beyond the paper](10_beyond_the_paper.ipynb). It also serves for skewed errors that share one
-# distribution, since sums of many scores are nearly normal, and the flips get their variance right.
+# This is approximate, because the model was fitted. [Beyond the paper](10_beyond_the_paper.ipynb)
+# checks the test's *size*, which is how often it rejects a true model. Flipping also serves for
+# skewed errors that share one distribution, since sums of many scores are nearly normal, and the
+# flips get their variance right.
 #
-# Column 0 below is our data, and the other 999 are the flips.
+# A fit shrinks the residual of a row with leverage by about $\sqrt{R_{ii}}$, so we undo that before
+# flipping. The power 0.45, in place of one half, keeps the test from being conservative in small
+# samples. Column 0 below is our data, and the other 999 are the flips.
 
 # %%
-unshrunk = psi / R.diagonal() ** 0.45  # a fit shrinks the scores of rows with leverage
+unshrunk = psi / R.diagonal() ** 0.45
 flipped = unshrunk[:, None] * rng.choice([-1, 1], (m, 999))
 logs = log_bayes_factors(np.column_stack([psi, flipped]))
 statistics = special.logsumexp(logs, axis=0, b=priors)
@@ -349,10 +390,40 @@ book.figure(
 )
 
 # %% [markdown]
+# ## Step 7: try the other readings of the data
+#
+# So far we have committed to one *reading* of the data. We took three rows for errors, and we
+# described the response by a robust centre. Another analyst could fairly have chosen otherwise. So
+# before it gives a verdict, the library checks that those choices do not decide it.
+#
+# - A **rejection** must also hold without the remote rows, unless their responses show that their
+#   covariates are right. It must hold for the mean too, if the errors are skewed and their spread
+#   changes, or if the response is heavily tied.
+# - A **pass** must also hold with the rows that were set aside, and for the mean if there are
+#   outliers. And where rows share all their covariates, as replicates of an experiment do, they
+#   must not all miss on one side.
+#
+# If a reading disagrees, the verdict is "inconclusive". Our sample's remote rows are already out.
+# To see a reading at work, take a true straight line, and record the covariate ten times too large
+# in 20 of its 200 rows. The slope is weak, so the fit does not miss all of those rows clearly, and
+# together they look like a plateau. `leverage="trust"` takes every covariate at face value.
+
+# %%
+x = rng.normal(size=200)
+line = 0.5 * x + rng.normal(size=200)
+x[:20] *= 10
+trusting, doubting = (rdream.lack_of_fit(line, x, leverage=how) for how in ("trust", "screen"))
+book.say(
+    f'Trusting every row gives the verdict "{trusting.verdict}". By default it is '
+    f'"{doubting.verdict}", and the summary explains why.'
+)
+doubting.summary()
+
+# %% [markdown]
 # ## The same in one line
 #
-# The library's statistic agrees with ours, up to the tolerance at which its fits stop. It draws its
-# own flips, so its p-values differ by Monte Carlo error.
+# Back in our first sample, the library's statistic agrees with ours, up to the tolerance at which
+# its fits stop. It draws its own flips, so its p-values differ by Monte Carlo error.
 
 # %%
 result = rdream.lack_of_fit(all_y, all_X, rng=seed)
@@ -372,6 +443,7 @@ result.summary()
 book.say(
     "It sets aside rows that are both remote and missed, fits the rest robustly, and averages the "
     "evidence for a fixed list of shapes of misfit. Flipping the signs of the scores shows how "
-    f"much evidence chance would give. Here the statistic is {statistic:.2f} by hand and "
+    "much evidence chance would give. The verdict stands if the other readings of the data agree. "
+    f"Here the statistic is {statistic:.2f} by hand and "
     f"{result.statistic:.2f} by the library, with p = {result.pvalue:.3f}."
 )

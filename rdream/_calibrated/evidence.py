@@ -123,7 +123,8 @@ def _matches(forms: list[Forms], sums: Sums, U: NDArray[np.floating]) -> NDArray
 def _total_and_best(logs: NDArray[np.floating], starts: Rows) -> NDArray[np.floating]:
     """For each flip, ``log sum exp`` over all shapes and over those of its best term: (2, flips).
 
-    `logs` is (shapes, flips), and each term's shapes begin at one of `starts`.
+    `logs` is (shapes, flips), and each term's shapes begin at one of `starts`. SciPy's
+    ``logsumexp`` would be called once for each term, which adds a third to a simulation.
     """
     top = logs.max(axis=0)
     factors = np.add.reduceat(np.exp(np.maximum(logs - top, FAINT)), starts)

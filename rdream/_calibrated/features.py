@@ -90,7 +90,7 @@ class Features:
 
         lines = np.array([*(v.values for v in numbers), index])
         self.z, self.index_error = standardised(lines), index_error
-        self.ranks = np.array([mid_ranks(line) for line in lines])
+        self.ranks = mid_ranks(lines)
         self.knots = _knots(self.z)
         self.tamed = standardised(np.arcsinh(self.z[-1:] / TAME))[0]
 

@@ -15,7 +15,7 @@ from rdream._calibrated.regression import BEND, Regression, fading, orthonormal,
 from rdream._calibrated.spread import Spread, relative_deviation, relative_spread
 from rdream._inputs.sample import Sample, refuse_exact_fit
 from rdream._models.curves import CurveModel, Nonlinear
-from rdream._models.fit import Fit, median
+from rdream._models.fit import Fit
 from rdream._models.glm import Generalised
 
 # Each residual mixes the errors of all rows and the index is noisy, so with k coefficients a trend
@@ -109,8 +109,8 @@ def _linearised(sample: Sample, used: Mask, spread: Array) -> Linearised:
         fit, working, weights = sample.model._working(
             sample.y, sample.design, weights, sample.offset
         )
-        return Linearised(working, fit.tangent, np.sqrt(weights / median(weights)), fit)
-    roots = np.sqrt(weights / median(weights))
+        return Linearised(working, fit.tangent, np.sqrt(weights / np.median(weights)), fit)
+    roots = np.sqrt(weights / np.median(weights))
     if isinstance(sample.model, CurveModel):
         fit = sample.fit_curve(used, roots)
         return Linearised(fit.residuals, fit.tangent, roots, fit)
@@ -126,7 +126,7 @@ def _with_constant(model: Linearised, sample: Sample, used: Mask) -> Linearised:
     if not sample.robust and np.ptp(columns, axis=0).all():
         return model
     columns = np.column_stack([np.ones(len(used)), columns - columns[used].mean(axis=0)])
-    return Linearised(response - median(response[used]), columns, roots, fit)
+    return Linearised(response - np.median(response[used]), columns, roots, fit)
 
 
 def _without_drift(scores: Scores, t: Array, spread: Array) -> Scores:

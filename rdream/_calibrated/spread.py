@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtri
 
 from rdream._base import Array, Mask
 from rdream._calibrated.regression import TINY, orthonormal, regress
-from rdream._models.fit import median
 
 KNOTS = 15  # of the spline that takes misfit out of the residuals; the root of n if that is less
 FREE = 0.1  # one minus the leverage; a row with less has no residual to speak of in that spline
@@ -26,11 +26,9 @@ class Spread(NamedTuple):
 
 
 def mid_ranks(values: Array) -> Array:
-    """``(rank - 1/2) / n`` for values (n,); ties share their mean rank."""
-    order = values.argsort()
-    ordered, ranks = values[order], np.empty(len(values))
-    ranks[order] = ordered.searchsorted(ordered) + ordered.searchsorted(ordered, "right")
-    return ranks / (2 * len(values))
+    """``(rank - 1/2) / n`` along the last axis of values (n,) or (j, n); ties share their mean."""
+    ranks = pd.DataFrame(values.T).rank().to_numpy().T  # scipy.stats takes 0.5 s to import
+    return np.asarray((ranks.reshape(values.shape) - 0.5) / values.shape[-1])
 
 
 def relative_spread(index: Array, residuals: Array, used: Mask) -> Spread:
@@ -53,7 +51,7 @@ def relative_spread(index: Array, residuals: Array, used: Mask) -> Spread:
     if len(knots) < 2:
         return Spread(even, even)
     magnitudes, free = _without_bends(x, residuals[used], knots)
-    if not (typical := median(magnitudes)):
+    if not (typical := np.median(magnitudes)):
         return Spread(even, even)
 
     ordered = np.sort(x)
@@ -127,7 +125,7 @@ def relative_deviation(lines: Array, residuals: Array) -> Array:
     average, since a region may lack its rare large errors by chance.
     """
     n = len(residuals)
-    scores = ndtri(np.array([mid_ranks(line) for line in lines]))
+    scores = ndtri(mid_ranks(lines))
     axes, lengths, _ = np.linalg.svd((scores.T - scores.mean(axis=1)), full_matrices=False)
     terms = np.column_stack([np.full(n, n**-0.5), axes[:, lengths > 1e-8]])
     trend = np.zeros(terms.shape[1])

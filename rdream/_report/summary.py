@@ -26,7 +26,7 @@ LISTED = 12  # names or rows, which fill about a line
 # For each reading that can disagree: how it does, and what would settle it.
 DISSENT = {
     readings.WITHOUT_REMOTE: (
-        "The model is rejected, but not without these remote rows ({p}): {rows}.",
+        "The model is rejected, but not without these remote or nearly remote rows ({p}): {rows}.",
         "Check the covariates of those rows at their source. If they are errors, correct or "
         'remove them. If they are sound, the model fails there: pass leverage="trust".',
     ),
