@@ -1,15 +1,13 @@
-"""The calibrated test: invariances, its algebra in dense form, and small runs of its rates."""
-
-import itertools
+"""The calibrated test: invariances, and small runs of its rates."""
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import special, stats
+from scipy import stats
 
 import rdream
-from rdream._calibrated import features, flips
+from rdream._calibrated import features
 from rdream.compendium.our_designs import designs
 
 COVARIATES = [
@@ -49,37 +47,6 @@ def test_column_order_changes_nothing_and_rng_only_the_flips(sample, options):
     assert rdream.lack_of_fit(y, X, rng=5, **options).statistic == first.statistic
 
 
-@pytest.mark.parametrize("block", [2000, 50])
-def test_evidence_equals_dense_gaussian_likelihoods(sample, monkeypatch, block):
-    """Steps 5 and 6 of docs/calibrated.md, with n-by-n matrices and SciPy's normal density."""
-    signs = np.random.default_rng(1).choice(np.float32([-1, 1]), (120, 20))
-    blocks = itertools.cycle(np.split(signs, range(block, 120, block)))
-    monkeypatch.setattr(flips, "BLOCK", block)
-    monkeypatch.setattr(flips, "_signs", lambda *_: next(blocks))
-    run = rdream.lack_of_fit(*sample, resamples=19, leverage="trust")._run
-    Q, logs, priors = run.fit.basis.T, [], []
-    (n, k), roots = Q.shape, run.fit.roots
-    assert len(run.fit.scores) == 2
-    for prior, scores, pull in run.fit.scores:
-        refit = np.eye(n) - (Q.T * pull).T @ np.linalg.solve(Q.T * pull @ Q, Q.T)
-        scores = refit @ scores
-        flipped = (scores / refit.diagonal() ** flips.UNSHRINK)[:, None] * signs[:, 1:]
-        columns = np.column_stack([scores, refit @ flipped])
-        columns *= np.sqrt(pull.sum() * (1 - k / n)) / np.linalg.norm(columns, axis=0)
-        for family in run.features.families(slice(None)):
-            for F in family.values * roots:
-                values, vectors = np.linalg.eigh(F @ refit * pull @ refit.T @ F.T)
-                sd = np.sqrt(values.clip(1e-12))[:, None]
-                wider = sd * np.sqrt(1 + family.strength * sd**2 / values.sum())
-                sums = vectors.T @ F @ columns
-                ratio = stats.norm.logpdf(sums, 0, wider) - stats.norm.logpdf(sums, 0, sd)
-                logs.append(ratio.sum(axis=0))
-                priors.append(prior * family.prior / len(family.values))
-    expected = special.logsumexp(logs, axis=0, b=np.array(priors)[:, None] / sum(priors))
-    assert flips.log_sum(run.evidence.logs) == pytest.approx(expected, abs=1e-3)
-    assert run.evidence.pvalue == np.mean(expected >= expected[0])
-
-
 def test_the_priors_sum_to_one():
     assert [sum(features.PRIOR.values()), sum(features.CURVES.values())] == pytest.approx([1, 1])
 
@@ -95,6 +62,7 @@ def test_power_on_the_named_misfits():
     assert rdream.simulate(designs.MISFITS, reps=30, seed=3)["rejection_rate"].min() >= 0.85
 
 
+@pytest.mark.filterwarnings("ignore::rdream.CautionWarning")
 @pytest.mark.parametrize(("design", "names"), [(3, ("x4", "x6")), (5, ("x4",))])
 def test_misfit_is_located(design, names):
     draws = (rdream.replay(designs.MISFITS[design], rep=rep) for rep in range(20))

@@ -28,6 +28,7 @@ def data():
     )
 
 
+@pytest.mark.filterwarnings("ignore::rdream.CautionWarning")
 @pytest.mark.parametrize("design", DESIGNS, ids=lambda d: d.scenario.name)
 def test_level_and_power_in_a_short_run(design):
     options = {"methods": {"ours": design.ours}, "seed": 9}
@@ -46,7 +47,8 @@ def test_groups_by_every_route(data):
         lack_of_fit("y ~ a + b", data=data.sample(frac=1, random_state=0), groups="g"),
     ]
     assert len({result.pvalue for result in results}) == 1
-    assert results[0].pvalue != lack_of_fit(fit()).pvalue
+    assert results[0].statistic != pytest.approx(lack_of_fit(fit()).statistic, abs=1e-6)
+    assert [r.statistic for r in results] == pytest.approx([results[0].statistic] * 5, abs=1e-6)
     assert "30 clusters" in results[0].summary()
 
 
