@@ -26,7 +26,7 @@ REPLICATES = "of one design point's replicates"
 
 # The level for replicates. Their false alarms seldom coincide with the main test's, and clean data
 # should be inconclusive less than once in fifty.
-CLEAR = 0.02
+CLEAR = 0.01
 
 
 class Reading(NamedTuple):

@@ -57,9 +57,12 @@ def orthonormal(columns: Array, used: Mask) -> tuple[Array, Array]:
     """
     largest = np.abs(columns[used]).max(axis=0)
     largest = np.where(largest > 0, largest, np.abs(columns).max(axis=0) + TINY)
-    columns = (columns / largest).clip(-HUGE, HUGE)
+    columns = columns / largest
+    columns.clip(-HUGE, HUGE, out=columns)  # in place here and below, for the largest designs
     presence = np.where(used, 1, TRACE / np.maximum(np.einsum("ij,ij->i", columns, columns), 1))
-    root = np.triu(lapack.dgeqrf(columns * np.sqrt(presence)[:, None])[0][: columns.shape[1]])
+    weighted = np.multiply(columns, np.sqrt(presence)[:, None], order="F")
+    root = np.triu(lapack.dgeqrf(weighted, overwrite_a=True)[0][: columns.shape[1]])
+    del weighted
     _, lengths, mixes = np.linalg.svd(root, full_matrices=False)
     independent = lengths > DEPENDENT * lengths[0]
     return (mixes[independent] / lengths[independent, None]) @ columns.T, presence
