@@ -23,7 +23,8 @@
 # that lie near each other tend to have residuals of the same sign, and RDREAM measures that
 # likeness. Two things get in its way. The first is outliers, which it tames by replacing residuals
 # with their ranks. The second is that with many covariates no two rows are near each other, so it
-# first finds the few directions that matter.
+# first finds the few directions that matter. How many it keeps depends on the data, which is what
+# *adaptive-to-model* means.
 #
 # We will see a classical test fail, and then build RDREAM in five steps of plain NumPy. The whole
 # book uses this notation.
@@ -35,15 +36,18 @@
 # | $u = \beta^\top x$ | the index: the combination of covariates that the null model uses |
 # | $a$ | the amplitude of a departure from the null model; $a = 0$ is the null |
 # | $e_i$, $e_i^*$ | a residual and its centred rank |
-# | $B$, $q$ | the directions on which the mean depends, and their number |
+# | $B$, $q$ | the directions on which the mean depends, and their number, the *dimension* |
 # | $\lambda_k$, $c$ | the eigenvalues from which $q$ is chosen, and the ridge added to them |
 # | $K$, $h$ | the kernel and its bandwidth |
 # | $V_n$, $S_n$ | the kernel sum and its standardised form |
 #
-# The null hypothesis is $y = g(\beta^\top x, \theta) + \varepsilon$ for a known function $g$, here
-# a straight line. The alternative is any other function of $x$. A test's *size* is how often it
-# rejects a true model, and should be at most its *level*, which is 5% throughout. Its *power* is
-# how often it rejects a false model.
+# The null hypothesis is $y = g(\beta^\top x, \theta) + \varepsilon$ for a known function $g$ with
+# unknown parameters $\theta$. This is called a *parametric single-index model*, because the
+# covariates act only through the index $u$. Here $g$ is a straight line. The alternative is that
+# the mean is any other function of $x$, and the gap between the two is the *misfit* or *departure*.
+#
+# A test's *size* is how often it rejects a true model, and should be at most its *level*, which is
+# 5% throughout. Its *power* is how often it rejects a false model.
 
 # %% tags=["parameters"]
 n = 120
@@ -105,7 +109,7 @@ book.figure(figure, caption="The two samples along the true index, which an anal
 # The usual check is Ramsey's RESET. It adds the square and the cube of the fitted values to the
 # regression, and asks with an F test whether they help. The outliers at the top look to it like an
 # upward bend. We also draw 200 more samples with outliers placed in the same way, and count how
-# often RESET and RDREAM reject.
+# often RESET and RDREAM reject. RDREAM has two versions, and this is the one that step 3 calls OPG.
 
 # %%
 tests = {"RESET": reset, "RDREAM": lambda y, X: rdream.lack_of_fit(y, X, method="opg").pvalue}
@@ -128,8 +132,9 @@ book.show(fooled)
 # $$
 #
 # where $s$ is a robust estimate of the errors' standard deviation: the median absolute residual,
-# divided by 0.6745. We fit by weighted least squares, compute new weights from the new residuals,
-# and repeat.
+# divided by 0.6745, which is that median for a standard normal variable. The usual constant 4.685
+# makes the fit 95% as efficient as least squares when the errors are normal. We fit by weighted
+# least squares, compute new weights from the new residuals, and repeat.
 #
 # A fit pulls itself towards each row, and most of all towards a row with unusual covariates. A
 # row's *leverage* $\ell_i$ measures that pull: raise $y_i$ by one, and its least-squares fitted
@@ -190,9 +195,9 @@ book.figure(figure, caption="As a rank, a wild response is merely the largest of
 # matrix $B$. Under the null there is just one, $\beta$. If we can estimate $B$, we need only look
 # for neighbours in $q$ dimensions and not in $p$.
 #
-# **Whitening** comes first. We standardise the covariates and then multiply them by the inverse
-# square root of their covariance matrix. The new covariates are uncorrelated with variance one, so
-# distance means the same in every direction.
+# **Whitening** comes first. We standardise the covariates, which means giving each mean zero and
+# variance one. Then we multiply them by the inverse square root of their covariance matrix. The new
+# covariates are uncorrelated with variance one, so distance means the same in every direction.
 
 # %%
 standardised = (X - X.mean(axis=0)) / X.std(axis=0, ddof=1)
@@ -201,8 +206,9 @@ Z = standardised @ (vectors / np.sqrt(values)) @ vectors.T
 
 # %% [markdown]
 # The paper offers two estimators. Each collects many vectors $b_j$ that point along $B$, and
-# averages their outer products into a matrix $\frac1n \sum_j b_j b_j^\top$. The leading
-# eigenvectors of that matrix estimate $B$.
+# averages their outer products into a matrix $\frac1n \sum_j b_j b_j^\top$. The eigenvectors of
+# that matrix with the largest eigenvalues $\lambda_1 \ge \lambda_2 \ge \dots$ estimate $B$, much as
+# principal components find the directions in which points spread most.
 #
 # **The outer product of gradients (OPG)** uses the fact that the mean changes only along $B$, so
 # its gradient always points along $B$. To estimate the gradient at row $j$, we make a *local fit*:
@@ -241,13 +247,15 @@ def dee_matrix(y):
 # \hat q = \arg\min_k \frac{\lambda_{k+1} + c}{\lambda_k + c}, \qquad c = \frac{1}{\sqrt{nh}}.
 # $$
 #
-# Here the bandwidth $h$ is $1.8\, n^{-1/5}$ for OPG and $0.5\, n^{-1/5}$ for DEE.
+# A hat marks an estimate. Here the bandwidth $h$ is $1.8\, n^{-1/5}$ for OPG and $0.5\, n^{-1/5}$
+# for DEE.
 #
 # > **Warning.** The eigenvectors are directions for the whitened covariates, yet the next cell
 # > applies them to the standardised ones. That is a flaw. We infer that the authors' code had it,
 # > because [their HIV p-values](09_hiv.ipynb) match only so, and we follow it to reproduce their
 # > numbers. It is nearly harmless for uncorrelated covariates like ours, and costs power for
-# > correlated ones. The option `map_back=True` mends it.
+# > correlated ones. The remedy is to *map the directions back* to the original covariates, which
+# > `lack_of_fit` does with `map_back=True`.
 
 # %%
 CONSTANT = {"opg": 1.8, "dee": 0.5}
@@ -275,16 +283,21 @@ book.figure(legend(figure), caption="The eigenvalues, and the dimension that eac
 
 first = {name: found[name, "opg"][0][:, 0] for name in responses}
 figure = beside(first, ranks, xlabel="OPG's first direction", ylabel="centred rank $e^*$")
-book.figure(figure, caption="Along the estimated direction, only the false model leaves a pattern.")
+book.figure(
+    figure,
+    caption="Along the estimated direction, only the false model leaves a pattern. A direction's "
+    "sign is arbitrary, so this may be the mirror image of the first figure.",
+)
 
 # %% [markdown]
 # ## Step 4: ask whether neighbours agree
 #
-# We multiply the ranks of each pair of rows, and weight the product by how near the two rows are.
-# The weight is the *quartic kernel* of their distance $d$ in bandwidths,
+# Under a wrong model, neighbours tend to have ranks of the same sign, so their product is positive.
+# We therefore multiply the ranks of each pair of rows, and weight the product by how near the two
+# rows are. The weight is the *quartic kernel* of their distance $d$ in bandwidths,
 # $K(d) = \frac{15}{16}(1 - d^2)^2$ for $|d| \le 1$ and zero beyond. So $h$ says how far apart two
-# neighbours may be; for OPG it is $1.8\, n^{-1/(\hat q + 4)}$. With several directions, the kernels
-# of each are multiplied. The sum is
+# neighbours may be; it is $1.8\, n^{-1/(\hat q + 4)}$ for OPG and $0.5\, n^{-1/(\hat q + 4)}$ for
+# DEE. With several directions, the kernels of each are multiplied. The sum is
 #
 # $$
 # V_n = \frac{1}{n(n-1)} \sum_{i \ne j} \frac{1}{h^{\hat q}}
@@ -320,17 +333,19 @@ book.figure(
 # %% [markdown]
 # ## Step 5: the p-value
 #
-# Ranks have variance $1/12$ whatever the errors are, so the variance of $V_n$ depends only on the
-# kernel. Write $K_{ij}$ for the weight of a pair. Each pair occurs twice in the sum, which gives
-# the factor $2 (1/12)^2 = 1/72$:
+# To judge whether $V_n$ is large, we divide it by its standard deviation under the null. Centred
+# ranks are spread evenly over an interval of length one, so they have variance $1/12$ whatever the
+# errors are. The variance of $V_n$ therefore depends only on the kernel. Write $K_{ij}$ for the
+# weight of a pair. Each pair occurs twice in the sum, which gives the factor $2 (1/12)^2 = 1/72$:
 #
 # $$
 # \widehat{\mathrm{Var}} = \frac{1}{72\, n(n-1)} \sum_{i \ne j} \frac{K_{ij}^2}{h^{\hat q}},
 # \qquad S_n = (1 + 4 n^{-4/5})\, \frac{n h^{1/2} V_n}{\sqrt{\widehat{\mathrm{Var}}}}.
 # $$
 #
-# The first factor of $S_n$ is the paper's adjustment for small samples. Under the null $S_n$ tends
-# to a standard normal variable, so the paper compares $S_n^2$ with the $\chi^2_1$ distribution.
+# Here $\widehat{\mathrm{Var}}$ estimates the variance of $n h^{1/2} V_n$. The first factor of $S_n$
+# is the paper's adjustment for small samples. Under the null $S_n$ tends to a standard normal
+# variable, so the paper compares $S_n^2$ with the $\chi^2_1$ distribution.
 #
 # > **Warning.** The factor $h^{1/2}$ gives unit variance only when $\hat q = 1$; in general it
 # > should be $h^{\hat q/2}$. Here too we follow the paper.

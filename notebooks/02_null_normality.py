@@ -17,9 +17,13 @@
 # Does the statistic get there, and how close is it at the bandwidths that the paper recommends?**
 #
 # We draw $y = u + \varepsilon$ with standard normal covariates and errors. The line that we fit has
-# no intercept, as we infer that the paper's has none. In this chapter $S_n$ is the theorem's
-# statistic, before the adjustment for small samples. Large samples are slow, so they get fewer
-# replications. Throughout the book, a number after ± is a Monte Carlo standard error.
+# no intercept, because that matches the numbers that the paper prints. In this chapter $S_n$ is the
+# theorem's statistic, before the adjustment for small samples.
+#
+# Each simulated data set is a *replication*. Large samples are slow, so they get fewer. The
+# uncertainty that comes from having only so many is the *Monte Carlo standard error*. Throughout
+# the book it stands after ±, or in a column named `mcse`. A quoted block grades one of the paper's
+# claims, and the [replication report](13_replication_report.ipynb) gathers the grades.
 
 # %% tags=["parameters"]
 limit_ns = [50, 400, 3200, 25600]  # for the approach to the limit
@@ -64,16 +68,17 @@ small, large = min(ns), max(ns)
 #
 # The theorem needs two things to happen together: $n$ must grow, and the bandwidth $h$ must shrink.
 # It is $h$ that sets the pace. The statistic's mean and skewness both fade as $h^{1/2}$, for a
-# reason that we give below, and the paper's bandwidths shrink only as $n^{-1/5}$. Its condition
-# (C3) allows any bandwidth for which $n h^2$ grows without bound. So to see the limit we take
+# reason that we give below, and the paper's bandwidths shrink only as $n^{-1/5}$. The paper's
+# assumption on the bandwidth, which it numbers (C3), allows any for which $n h^2$ grows without
+# bound. So to see the limit we take
 #
 # $$
 # h = 0.5\, n^{-0.45},
 # $$
 #
-# which is nearly as fast as the condition allows. Both tests estimate the line and the direction
-# from the data, as usual. We use two covariates, and stop OPG early because its time grows as
-# $n^2$.
+# which is nearly as fast as (C3) allows. Both OPG and DEE estimate the line and the direction from
+# the data, as usual. We use two covariates, and leave OPG out of the largest sample, because its
+# time grows as $n^2$.
 #
 # `steps_of` holds the fit, the ranks and the directions of the [tutorial](01_tutorial.ipynb), and
 # `measure` runs our function on every simulated data set.
@@ -190,7 +195,7 @@ book.figure(
     draw_moments(arrival, narrow_bias),
     "null_normality_moments",
     "The same statistics in four numbers. Bands are two standard errors. The short black bars are "
-    "the mean that we predict below, under the name of the bias of fitting.",
+    'the mean that we predict in "Why the mean is below zero", further down.',
 )
 
 # %%
@@ -284,10 +289,10 @@ book.figure(
 # \mathrm{E}\, S_n \approx -\frac{h^{1/2}}{12 \sqrt{\mathrm{Var}}} \int (1 + u^2)\, f(u)^2\, du,
 # $$
 #
-# where $f$ is the density of the index. This *bias of fitting* vanishes, as the theorem needs. But
-# it does so only as $h^{1/2}$, which is proportional to $n^{-1/10}$: to halve it takes a thousand
-# times the data. DEE has a smaller bandwidth, and so a smaller bias. What the fit removes lowers
-# the variance too.
+# where $f$ is the density of the index. We call this mean the *bias of fitting*. It vanishes, as
+# the theorem needs. But it does so only as $h^{1/2}$, which is proportional to $n^{-1/10}$: to
+# halve it takes a thousand times the data. DEE has a smaller bandwidth, and so a smaller bias. What
+# the fit removes lowers the variance too.
 #
 # The skewness fades at the same pace. $V_n$ is in effect a sum of squares, one for each stretch of
 # the index that is a bandwidth long. There are about $1/h$ of them, and the skewness of a sum of
@@ -300,7 +305,7 @@ book.figure(
     draw_moments(moments, theory.fitting_bias),
     "null_moments",
     "The statistic at the paper's bandwidths. Bands are two standard errors. The short black bars "
-    "are the formula above.",
+    "are the bias of fitting at OPG's bandwidth.",
 )
 
 # %% [markdown]
@@ -369,10 +374,11 @@ book.verdict(
 # %% [markdown]
 # ## The size adjustment, and which tail rejects
 #
-# The authors noticed that the test rejects too seldom, and so multiply $S_n$ by $1 + 4 n^{-4/5}$.
-# That widens the distribution, but leaves its centre below zero. Misfit can only push $V_n$ up, yet
-# the $\chi^2$ rule rejects in both tails. A rejection from the lower tail is therefore never
-# evidence against the model. The last column shows how much of the size comes from there.
+# The authors noticed that the test is *conservative*, which means that its size is below its level.
+# So they multiply $S_n$ by $1 + 4 n^{-4/5}$. That widens the distribution, but leaves its centre
+# below zero. Misfit can only push $V_n$ up, yet the $\chi^2$ rule rejects in both tails. A
+# rejection from the lower tail is therefore never evidence against the model. The last column shows
+# how much of the size comes from there.
 
 # %%
 adjusted = draws["S"] * draws["n"].map(theory.size_adjustment)
@@ -425,6 +431,6 @@ book.answer(
     + ", ".join(f"{name} goes from {start[name].value:.2f} to {end[name]:.2f}" for name in LIMITS)
     + f". At the paper's own bandwidths the approach is very slow. Even at $n$ = {large:,}, OPG's "
     f"statistic has mean {last['opg']['mean']:.2f}, and its size is {final['opg']}. DEE's size is "
-    f"{final['dee']}, but {lower.get('dee', 0):.0%} of its rejections come from the lower tail, "
-    "which misfit never reaches."
+    f"{final['dee']}. Over all the values of $n$, {lower.get('dee', 0):.0%} of DEE's rejections "
+    "come from the lower tail, which is no evidence of misfit."
 )

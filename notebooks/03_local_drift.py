@@ -13,8 +13,8 @@
 # # How small a departure can the test see?
 #
 # **The paper's Theorem 2 says that a departure of magnitude $C_n = n^{-1/2} h^{-1/4}$ shifts the
-# statistic by a constant, which we call the drift $\mu$. Does it, and is it the constant that the
-# paper prints?**
+# mean of $n h^{1/2} V_n$ by a constant, which we call the drift $\mu$. Does it, and is it the
+# constant that the paper prints?**
 #
 # With enough data any fixed departure is found. To compare tests, theory therefore lets the
 # departure shrink as $n$ grows, and asks how fast it may shrink and still be seen. This is called a
@@ -65,9 +65,10 @@ null = rdream.Scenario("known index", defaults={"p": 1})
 #   + C_n\, f_\varepsilon(\varepsilon_i)\, m(u_i).
 # $$
 #
-# In general $m$ must first be cleared of the constant and the slope that the fit absorbs; ours has
-# neither. The sum $V_n$ runs over pairs of different rows, whose errors are independent. So the
-# expectation of a product is the product of the expectations:
+# In general $m$ stands for what is left of the departure after a line is fitted to it. The best
+# line through our $m$ is zero, so all of it is left. The sum $V_n$ runs over pairs of different
+# rows, whose errors are independent. So the expectation of a product is the product of the
+# expectations:
 #
 # $$
 # \mathrm{E}[e_i^* e_j^* \mid u] \approx
@@ -93,8 +94,8 @@ book.say(f"By integration, the printed constant is {printed:.5f}, and ours is {c
 # %% [markdown]
 # Simulation can decide between the two. On each data set we compute $n h^{1/2} V_n$ with and
 # without a departure of $a = 6$, and divide the difference by $a^2$. Taking the difference removes
-# the bias of fitting and most of the noise. `sorted_kernel_mean` is an exact shortcut to $V_n$ for
-# sorted rows, which lets us reach 200,000 of them.
+# the [bias of fitting](02_null_normality.ipynb) and most of the noise. `sorted_kernel_mean` is an
+# exact shortcut to $V_n$ for sorted rows, which lets us reach 200,000 of them.
 
 
 # %%
@@ -147,13 +148,16 @@ book.verdict(
 # %% [markdown]
 # ## Power
 #
-# In the limit, $S_n^2$ is noncentral $\chi^2_1$ with noncentrality $(a^2 \mu)^2 / \mathrm{Var}$,
-# which predicts the power. The limit drops two terms that fade only as $h^{1/2}$. One is the
-# negative bias of fitting from the [last chapter](02_null_normality.ipynb). The other is extra
-# variance, from the products of one row's noise with its neighbours' departure. Each row's rank, of
-# variance $1/12$, enters the sum twice with a weight proportional to $m(u) f(u)$, and the ranks sum
-# to zero. That adds $\frac13 a^2 h^{1/2} \{\mathrm{E} f_\varepsilon\}^2$ times the variance of
-# $m(u) f(u)$. We predict the power with and without them.
+# In the limit, $S_n$ is normal with mean $a^2 \mu / \sqrt{\mathrm{Var}}$ and variance one. Its
+# square then has a *noncentral* $\chi^2_1$ law, which predicts the power. But the limit drops two
+# *slow terms*, which fade only as $h^{1/2}$, so we predict the power with and without them.
+#
+# The first is the bias of fitting, which lowers the mean. The second raises the variance, because
+# $V_n$ also multiplies each row's noise by its neighbours' departure. That noise has variance
+# $1/12$ and enters the sum twice, which gives a factor $2^2/12 = 1/3$. Its weight is proportional
+# to $m(u) f(u)$, of which only the variation counts, since the ranks sum to zero. So the variance
+# of $n h^{1/2} V_n$ rises by
+# $\frac13 a^2 h^{1/2} \{\mathrm{E} f_\varepsilon(\varepsilon)\}^2 \operatorname{var}\{m(u) f(u)\}$.
 #
 # For the next section, the same experiment also tries departures that shrink faster or more slowly
 # than $C_n$, by a factor of $n^{1/4}$, and one that does not shrink at all.
@@ -248,7 +252,7 @@ book.figure(
 )
 book.verdict(
     "Theorem 2(ii)",
-    "The local rate is the boundary of what the test detects.",
+    "The theorem's rate is the fastest at which a departure can shrink and still be detected.",
     [
         (at["faster", small] - at["faster", large]).above(),
         (at["slower", large] - at["slower", small]).above(),
@@ -273,10 +277,10 @@ book.verdict(
 # %% [markdown]
 # ## Why reduce the dimension?
 #
-# Wang and Qu's test uses the same ranks, with a kernel on all $p$ covariates. Under our departure
-# its drift carries an extra factor $h^{(p-1)/2}$, so it fades with each covariate that is added. We
-# compare it with DEE, which has the same bandwidth when $p = 1$, and which here must estimate the
-# index. We take $n = 1000$ and $a = 4$.
+# Wang and Qu's earlier test, Wang-Qu for short, uses the same ranks, with a kernel on all $p$
+# covariates. Under our departure its drift carries an extra factor $h^{(p-1)/2}$, so it fades with
+# each covariate that is added. We compare it with DEE, which has the same bandwidth when $p = 1$,
+# and which here must estimate the index. We take $n = 1000$ and $a = 4$.
 
 
 # %%

@@ -12,12 +12,14 @@
 # %% [markdown]
 # # Does the test find the right directions?
 #
-# **The paper's Lemmas 1 and 2 say that the ridge ratio picks the true dimension $q$ as $n$ grows,
-# and that the error of the directions falls as $n^{-1/2}$. How large must $n$ be?**
+# **The paper's Lemmas 1 and 2 say that the [ridge ratio](01_tutorial.ipynb) picks the true
+# dimension $q$ as $n$ grows, and that the error of the directions falls as $n^{-1/2}$. How large
+# must $n$ be?**
 #
-# We try four designs, with standard normal covariates and errors and no outliers. The second index
-# $v$ is the standardised sum of the first half of the covariates, and $C_n$ is the shrinking
-# magnitude of the [last chapter](03_local_drift.ipynb).
+# We try four designs, with standard normal covariates and errors and no outliers. The index $u$ is
+# the sum of all the covariates, and a second index $v$ is the sum of the first half; each is scaled
+# to variance one. The factor $C_n$ is the shrinking magnitude of the
+# [last chapter](03_local_drift.ipynb).
 #
 # | Design | Mean | The lemmas promise |
 # |---|---|---|
@@ -129,12 +131,13 @@ book.figure(
 )
 
 # %% [markdown]
-# Why does the rule fail in $H_{21}$? If $\lambda_3$ is near zero, it finds $q = 2$ once
-# $(\lambda_2 + c)^2 > c\, (\lambda_1 + c)$, where $c = (nh)^{-1/2}$ is the ridge. In $H_{21}$ the
+# Why does the ridge ratio fail in $H_{21}$? Suppose that $\lambda_3$ is near zero, and write
+# $c = (nh)^{-1/2}$ for the ridge. The rule finds $q = 2$ only if the second ratio,
+# $c / (\lambda_2 + c)$, is below the first, $(\lambda_2 + c) / (\lambda_1 + c)$. In $H_{21}$ the
 # two indexes are correlated and one of them dominates, so $\lambda_2$ is tiny beside $\lambda_1$.
-# The ridge must become tinier still, which takes a very large sample. A limit cannot be refuted
-# at a finite $n$, so the lemma may well hold there too. But we grade what we can see, and the
-# paper itself gives $H_{21}$ as a case of $q = 2$.
+# The ridge must become tinier still, which takes a very large sample. A limit cannot be refuted at
+# a finite $n$, so the lemma may well hold there too. But we grade what we can see, and the paper
+# itself gives $H_{21}$ as a case of $q = 2$.
 
 # %%
 cells, methods = draws.groupby(keys), ("opg", "dee")
@@ -194,9 +197,11 @@ book.verdict(
 # %% [markdown]
 # ## At the paper's own designs
 #
-# Here is what the ridge ratio does in two cells of the paper's simulations, with their outliers.
-# Note also that the rule compares neighbouring eigenvalues, so it can never return $q = p$. With
-# two covariates it always says 1, although Study 2's alternatives have $q = 2$.
+# Here is what the ridge ratio does in two designs of the paper's simulations, with their outliers:
+# $H_{11}$ of [Study 1](06_study1.ipynb) with no misfit, and $H_{21}$ of [Study 2](07_study2.ipynb).
+# The column `correct` is the share of samples in which it finds the true $q$. Note also that the
+# rule compares neighbouring eigenvalues, so it can never return $q = p$. With two covariates it
+# always says 1, although Study 2's alternatives have $q = 2$.
 
 # %%
 papers = [H11.replace(name="H11, null (q = 1)"), H21.replace(name="H21, a = 1 (q = 2)", a=1.0)]

@@ -103,10 +103,11 @@ def functional(method, u0, e0, rho):
 
 
 # %% [markdown]
-# **The first order is zero.** $T$ is a product of two scores, and each has mean zero under a true
-# model, so contamination must act on both to have an effect. If that is right, $T(F_\rho)/\rho$
-# should shrink in step with $\rho$, while $T(F_\rho)/\rho^2$ should settle. Here they are for a
-# point three standard deviations above the line, at $u_0 = 0.5$.
+# **The first order is zero.** Call a row's rank or residual its *score*. $T$ averages a product of
+# two scores, and each has mean zero under a true model, so contamination must act on both to have
+# an effect. If that is right, $T(F_\rho)/\rho$ should shrink in step with $\rho$, while
+# $T(F_\rho)/\rho^2$ should settle. Here they are for a point three standard deviations above the
+# line, at $u_0 = 0.5$.
 
 # %%
 names = {"rdream": "RDREAM", "gwz": "Guo-Wang-Zhu"}
@@ -194,19 +195,22 @@ book.verdict(
 #
 # Section 4 prints $\mathrm{IF}_2$ for both tests. To check them we work it out ourselves. The
 # contamination does two things. It adds a point with a score $s_0$ of its own, which is its
-# residual $e_0$ for Guo-Wang-Zhu and its centred rank $\Phi(e_0) - \frac12$ for RDREAM. And it
-# moves the mean score of the other rows at the index $u$, at a rate $d(u)$. Since $T$ is a sum over
-# pairs, there are three terms: other rows with each other, other rows with the point, and the point
-# with itself. With $f$ the density of the index, and apart from a little smoothing by the kernel,
+# residual $e_0$ for Guo-Wang-Zhu and its centred rank $\Phi(e_0) - \frac12$ for RDREAM, where
+# $\Phi$ is the standard normal distribution function. And it moves the mean score of the other rows
+# at the index $u$, at a rate $d(u)$. Since $T$ is a sum over pairs, there are three terms: other
+# rows with each other, other rows with the point, and the point with itself. With $f$ the density
+# of the index, and apart from a little smoothing by the kernel,
 #
 # $$
 # \mathrm{IF}_2 = \int d(u)^2 f(u)^2\, du + 2\, s_0\, d(u_0) f(u_0) + \frac{K(0)}{h}\, s_0^2 .
 # $$
 #
-# For Guo-Wang-Zhu, $d(u) = -e_0 (1 + u_0 u)$ is the movement of the least-squares line. For RDREAM,
+# For Guo-Wang-Zhu, the least-squares line moves towards the point, so the other residuals move the
+# opposite way: $d(u) = -e_0 (1 + u_0 u)$. For RDREAM,
 # $d(u) = -s_0 - b\, u_0 u\, \mathrm{E} f_\varepsilon(\varepsilon)$. Its first part arises because
 # the new point takes a place among the ranks. Its second is the tilt of the bisquare line, where
 # $b = \psi(e_0) / \mathrm{E} \psi'(\varepsilon)$ and $\psi(e)$ is $e$ times its bisquare weight.
+# The errors' density $f_\varepsilon$ turns a change of residual into a change of rank.
 #
 # The printed formulas differ from this in three ways.
 #
@@ -294,7 +298,7 @@ for version, claim, rule in (
 #
 # Now we take samples of 200 rows and six covariates, shift 2% of the responses ever further, and
 # follow $|V_n|$ before it is standardised. A rank cannot leave $[-\frac12, \frac12]$, so RDREAM's
-# $|V_n|$ is at most $K(0)^q / 4 h^q$ for any data. A product of two least-squares residuals grows
+# $|V_n|$ is at most $K(0)^q / (4 h^q)$ for any data. A product of two least-squares residuals grows
 # as the square of the shift. For the next section we also record how well the first estimated
 # direction agrees with the true index.
 

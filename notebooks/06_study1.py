@@ -15,9 +15,10 @@
 # **With eight covariates and a tenth of the responses shifted, does RDREAM hold its level and find
 # misfit? Do we get the paper's Table 1 and Figure 1?**
 #
-# The covariates are independent standard normal, and $u = (x_1 + \dots + x_8)/\sqrt8$. Errors are
-# standard normal, or log-normal with $\sigma = 0.25$, standardised. Then 5 is added to 10% of the
-# responses. The null model holds at $a = 0$, and has no intercept.
+# The covariates are independent standard normal, and $u = (x_1 + \dots + x_8)/\sqrt8$. The errors
+# are standard normal, or else slightly skewed: log-normal with $\sigma = 0.25$, shifted and scaled
+# to mean zero and variance one. Then 5 is added to 10% of the responses. The null model holds at
+# $a = 0$, and has no intercept.
 #
 # | Model | Mean | Null model |
 # |---|---|---|
@@ -65,7 +66,8 @@ book.show(printed.layout(table, "error", compare=True))
 # %% [markdown]
 # Both sets of rates carry Monte Carlo noise, so even the authors' own code would not match the
 # print exactly. With their code, about 95% of the cells would lie within 95% limits. The next table
-# says how much of our gap the noise explains.
+# says how much of our gap the noise explains. An *error* there is the absolute difference between
+# our rate and the printed one.
 
 # %%
 fit = printed.agreement(table)

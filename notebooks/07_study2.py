@@ -15,10 +15,11 @@
 # **Does reducing the dimension keep the power that a kernel on all covariates loses? Do we get the
 # paper's Table 2 and Figure 2?**
 #
-# The rival is Wang and Qu's test (WQ): the same ranks, with no dimension reduction. Covariates and
-# errors are standard normal. The index $u$ is the standardised sum of all $p$ covariates, and $v$
-# that of the first half. A tenth of the responses are replaced by
-# $5.5 \cos(3 \pi u) + \varepsilon$. The null model is linear, with no intercept.
+# The rival is Wang and Qu's test (Wang-Qu, or WQ in the tables): the same ranks, with no dimension
+# reduction. Covariates and errors are standard normal. The index $u$ is the sum of all $p$
+# covariates and $v$ the sum of the first half, each scaled to variance one. A tenth of the
+# responses are replaced by $5.5 \cos(3 \pi u) + \varepsilon$. The null model is linear, with no
+# intercept.
 #
 # | Model | Mean |
 # |---|---|
@@ -90,15 +91,17 @@ book.verdict(
 )
 
 # %% [markdown]
-# The puzzle is rather why OPG's size is ever near 5%. It is the sum of two errors that cancel.
+# The puzzle is rather why OPG's size is ever near 5%. It is an average of two errors that cancel,
+# one for each way in which the estimated dimension $\hat q$ can turn out.
 #
 # - When OPG finds the true dimension, $\hat q = 1$, the [bias of fitting](02_null_normality.ipynb)
 #   keeps the statistic away from the upper tail, and the test rejects too seldom.
 # - When it wrongly picks $\hat q > 1$, the test rejects too often. One reason is that the statistic
 #   is then scaled by $h^{1/2}$ where $h^{\hat q/2}$ is due, which inflates it.
 #
-# With two covariates the ridge ratio can only say $\hat q = 1$, so the first error stands alone. To
-# see this, we split the samples from a true model by their $\hat q$, here and in Study 1.
+# With two covariates the [ridge ratio](04_dimension.ipynb) can only say $\hat q = 1$, so the first
+# error stands alone. To see this, we split the samples from a true model by their $\hat q$, here
+# and in Study 1.
 
 # %%
 nulls = [H11, *(H21.replace(p=p) for p in ps)]
@@ -194,7 +197,7 @@ for place, found in (("Study 2", rates), ("Figure 2", curves)) if few < many els
 # A kernel test learns only from pairs of neighbours, and each further dimension leaves fewer of
 # them. But so does a narrow bandwidth, and the paper does not state the one that it gave Wang-Qu.
 # We infer $h = 0.5\, n^{-1/(p+4)}$, which matches its printed rates. Here is Wang-Qu again on
-# $H_{21}$, with OPG's wider constant of 1.8 in place of 0.5.
+# $H_{21}$ with four covariates and 200 rows, with OPG's wider constant of 1.8 in place of 0.5.
 
 
 # %%

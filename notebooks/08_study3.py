@@ -15,10 +15,10 @@
 # **Does a test on least-squares residuals lose its level to outliers, and how much power do ranks
 # give up when there are none? Do we get the paper's Figures 3 and 4?**
 #
-# The rival is the test of Guo, Wang and Zhu, which reduces the dimension too but is not robust.
-# Model $H_{31}$ is $y = u + 2 a u^3 + \varepsilon$, with standard normal covariates and errors. A
-# share $\rho$ of the responses (`rate` in the code) is replaced by
-# $6 \exp(-|u|) + \varepsilon$.
+# The rival is the test of Guo, Wang and Zhu (Guo-Wang-Zhu, or GWZ). It reduces the dimension too,
+# but uses least-squares residuals, and so is not robust. Model $H_{31}$ is
+# $y = u + 2 a u^3 + \varepsilon$, with standard normal covariates and errors. A share $\rho$ of the
+# responses (`rate` in the code) is replaced by $6 \exp(-|u|) + \varepsilon$.
 #
 # The replaced responses are too high on average, and we infer that the paper's fits have no
 # intercept to absorb that. So we also run Guo-Wang-Zhu with an intercept, on the same data sets.
@@ -90,9 +90,10 @@ book.figure(
 )
 
 # %% [markdown]
-# The paper makes three statements about this figure. It does not say whether its fits have an
-# intercept, and its Section 2.1 assumes a null model that can absorb a shift. So the statement on
-# Guo-Wang-Zhu has to hold with an intercept as well as without.
+# The paper makes three statements about this figure, and we grade each. The last is that outliers
+# make Guo-Wang-Zhu fail. The paper does not say whether its fits have an intercept, though its
+# Section 2.1 assumes a null model that can absorb a shift. So we ask that statement to hold with an
+# intercept as well as without.
 
 # %%
 SOURCE = "Study 3's paragraph on Figure 3 (Section 5)"
@@ -185,13 +186,14 @@ by_share = split["size"].unstack("rate")
 steepest = by_share.loc[(by_share[most] - by_share[least]).idxmax()]
 book.answer(
     f"Without an intercept, outliers drive Guo-Wang-Zhu's size up to {without.value:.2f}. "
-    f"They take DEE's mean size from {ends['dee'][0].value:.3f} to {ends['dee'][1].value:.3f}. But "
-    f"they do not leave OPG's alone. It goes from {ends['opg'][0].value:.3f} to "
+    f"With one its size is {with_.value:.2f}, so in this design the test reacts to the shift in "
+    "the mean and not to the outliers as such.\n\n"
+    f"Outliers take DEE's mean size from {ends['dee'][0].value:.3f} to {ends['dee'][1].value:.3f}. "
+    f"But they do not leave OPG's alone. It goes from {ends['opg'][0].value:.3f} to "
     f"{ends['opg'][1].value:.3f} on average, and from {steepest[least]:.3f} to "
     f"{steepest[most]:.3f} at $p$ = {steepest.name[0]} and $n$ = {steepest.name[1]}. It starts too "
-    "low, and a wrong dimension lifts it towards 5%. With an intercept Guo-Wang-Zhu's size is "
-    f"{with_.value:.2f}, so in this design the test reacts to the shift in the mean and not to the "
-    "outliers as such. On clean data Guo-Wang-Zhu is the more powerful test, with a mean power of "
+    "low, and a wrong dimension lifts it towards 5%.\n\n"
+    "On clean data Guo-Wang-Zhu is the more powerful test, with a mean power of "
     f"{mean['gwz'].value:.2f} against {mean['opg'].value:.2f} for OPG and {mean['dee'].value:.2f} "
     "for DEE."
 )

@@ -16,8 +16,10 @@
 # artificial outliers? Do we get the paper's Table 3?**
 #
 # The data are from AIDS Clinical Trials Group Study 175 (Hammer et al., 1996), as distributed in
-# the R package speff2trial. The response is `cd496`. The covariates are the CD4 and CD8 counts at
-# baseline (`cd40`, `cd80`) and at 20 weeks (`cd420`, `cd820`).
+# the R package speff2trial. CD4 and CD8 cells are white blood cells of the immune system, and a
+# falling CD4 count marks the advance of the disease. The response `cd496` is the CD4 count at 96
+# weeks. The covariates are the CD4 and CD8 counts at baseline (`cd40`, `cd80`) and at 20 weeks
+# (`cd420`, `cd820`).
 
 # %% tags=["parameters"]
 trial_file = ""  # by default $ACTG175, data/raw/, ../shared/data/ or a download
@@ -66,10 +68,10 @@ book.verdict(
 # %% [markdown]
 # ## All 24 p-values
 #
-# Each subset is tested in three ways: as it is; with its first 5% of responses replaced by 800; and
-# with copies of one artificial patient added, which is the paper's Table 3. The covariates are then
-# standardised, the response is centred, and the line has no intercept. Printed values are in
-# brackets.
+# Each of the two groups gives six data sets. One is the *original*. In one, the first 5% of
+# responses are *replaced* by 800. The other four add *copies* of one artificial patient, and are
+# the paper's Table 3. OPG and DEE test all twelve. The covariates are then standardised, the
+# response is centred, and the line has no intercept. Printed values are in brackets.
 
 # %%
 published = printed("hiv_pvalues").rename(columns={"pvalue": "published"})
@@ -80,7 +82,7 @@ book.show(hiv.layout(table.assign(both=both), "both"))
 
 # %% [markdown]
 # There is no Monte Carlo noise here, so the same computation should give the same digits. OPG does,
-# to the last printed place. **DEE's p-values are not reproduced.**
+# to within 0.001. **DEE's p-values are not reproduced.**
 
 
 # %%
@@ -125,9 +127,10 @@ book.verdict(
 #   those with $y < y_j$ and row $j$ itself. Counts often tie, and the planted outliers all do.
 # - **How small may a side be?** The lower side may need one row or two, and so may the upper.
 #
-# That makes twelve rules. The paper defines its splits by $y \le y_j$, but says nothing of the
-# splits that leave a side empty or nearly so. Our recipe takes $y < y_j$ and two rows on each side.
-# We run all twelve rules on all twelve data sets.
+# That makes $3 \times 2 \times 2 = 12$ rules. The paper defines its splits by $y \le y_j$, but says
+# nothing of the splits that leave a side empty or nearly so. Our recipe takes $y < y_j$ and two
+# rows on each side. For each data set, the table gives the lowest and the highest p-value over the
+# twelve rules.
 
 # %%
 LOWER_SIDES = {
@@ -237,13 +240,15 @@ book.figure(
 # %% [markdown]
 # ## A second opinion
 #
-# The package's default test is our own, and is not in the paper. It looks in more places, and its
-# model has an intercept. It counts exact copies of a row once, since they are not independent
-# evidence, so the number of copies makes no difference to it.
+# The package's [default test](15_default_test.ipynb) is our own, and is not in the paper. It looks
+# for misfit in each covariate and each pair as well as along the index, and its model has an
+# intercept. It counts exact copies of a row once, since they are not independent evidence, so the
+# number of copies makes no difference to it.
 #
 # Cell counts have skewed errors whose spread changes, and a robust test can take that for misfit.
-# So we also test the mean itself, with `robust=False`. The verdict "inconclusive" means that the
-# test does not reject the model, but that another fair reading of the data would.
+# So we also test the mean itself, with `robust=False`. The verdict "inconclusive" means that two
+# fair [readings of the data](../../docs/results.md) disagree, for example one with and one without
+# the patients whose covariates are extreme. The test's own summary then says which they are.
 
 # %%
 second = hiv.pvalues(trial, ["calibrated"], seed)
@@ -257,12 +262,18 @@ for subset in hiv.ADDED:
     means[subset] = rdream.lack_of_fit(y, X, robust=False, rng=seed)
     for caution in results[subset].cautions:
         book.say(f"Caution for the {subset} data: {caution}")
+results["combined"].summary()
 
 # %%
 figure, axes = panels(1, 2, figsize=(8.4, 4))
 for ax, (subset, result) in zip(axes, results.items(), strict=True):
     result.plot(ax).set_title(f"{subset}: p = {result.pvalue:.3g}, {result.verdict}")
-book.figure(figure, "hiv_calibrated", "The original data, where the default test sees most misfit.")
+book.figure(
+    figure,
+    "hiv_calibrated",
+    "The original data, along the line where the default test sees most misfit. After an "
+    "inconclusive verdict the plot shows the reading that rejects, and marks the rows in doubt.",
+)
 
 # %% [markdown]
 # ## Answer

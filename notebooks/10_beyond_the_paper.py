@@ -26,8 +26,9 @@
 # | RESET with HC3 | The same terms, with standard errors that allow for unequal variances. |
 # | classical panel | F tests of RESET's terms, a spline in each covariate, and all products. |
 #
-# The panel is what a careful analyst runs, with its tests joined by Bonferroni's rule. Wang-Qu is
-# left out. With this many covariates it often has no neighbours, and is then undefined.
+# The panel is what a careful analyst runs, with its tests joined by Bonferroni's rule: the smallest
+# p-value is multiplied by the number of tests. The paper's rival Wang-Qu is left out. With six
+# covariates it often finds no neighbours, and is then undefined.
 
 # %% tags=["parameters"]
 reps = 200
@@ -68,9 +69,9 @@ def present(rates, name, caption):
 # Textbook designs have normal covariates, and real ones do not. So each data set here takes 60 to
 # 200 rows and 1 to 6 columns of a real table that ships with statsmodels or Matplotlib. It gets a
 # random linear mean, a random error law and, when the model is to be false, a misfit of random
-# shape. We exclude a misfit of which one row carries over a quarter, since no test could tell it
-# from an outlier; least squares would do better on those. With outliers, 5% of its responses are
-# shifted by 5 to 150 error scales.
+# shape. We exclude a misfit if a single row has over a quarter of its sum of squares, since no test
+# could tell it from an outlier; least squares would do better on those. In the data sets with
+# outliers, 5% of the responses are shifted by 5 to 150 times the errors' scale.
 #
 # These are the *confirmation designs*. Their tables, shapes and seed were fixed beforehand, and the
 # default test was tuned on others. `make calibration` runs more of the same replications.
@@ -97,9 +98,11 @@ book.show(as_table(real))
 # errors are standard normal.
 #
 # *Gross responses* are set to 9999. *Unequal variances* have the standard deviation $\exp(0.6u)$.
-# *Bad leverage points* are rows moved by 8 in every covariate and given the response $-10$. The
-# last design is hard for any robust test. When errors are skewed and their variance changes, the
-# mean is linear but the median is not, and a robust test follows something between the two. The
+# *Bad leverage points* are rows moved by 8 in every covariate and given the response $-10$.
+# $H_{31}$ is the design of [Study 3](08_study3.ipynb).
+#
+# The last design is hard for any robust test. When errors are skewed and their variance changes,
+# the mean is linear but the median is not, and a robust test follows something between the two. The
 # default test then checks the mean as well. If the two disagree its verdict is "inconclusive",
 # which counts as no rejection in every figure here.
 
@@ -112,10 +115,12 @@ present(sizes, "beyond_size", "True models: every point should sit on the 5% lin
 # %% [markdown]
 # ## Power: the model is wrong
 #
-# Each name is the term that is added to $y = u + \varepsilon$, or one of the paper's contaminated
-# designs. In the first six, $u$ is the standardised index of $(1, -1, 1, 0, 0.5, 0)$, so $x_4$ and
-# $x_6$ play no part in it. OPG and DEE can miss a misfit in those two covariates. The ridge ratio
-# tends to drop a weak second direction, and DEE cannot see a symmetric bend at all.
+# Each name is the term that is added to $y = u + \varepsilon$, or one of the contaminated designs
+# of [Study 1](06_study1.ipynb) and [Study 2](07_study2.ipynb). In the first six, $u$ is
+# $x_1 - x_2 + x_3 + 0.5\, x_5$ scaled to variance one, so $x_4$ and $x_6$ play no part in it. OPG
+# and DEE can miss a misfit in those two covariates. The ridge ratio tends to drop a weak second
+# direction. And DEE cannot find a direction along which the mean is symmetric, such as $x_4$ in
+# $x_4^2$, because high and low responses then have the same mean $x_4$.
 #
 # Read these rates beside the sizes above. A test that rejects true models under outliers earns no
 # credit for rejecting false ones there.
@@ -130,8 +135,10 @@ present(powers, "beyond_power", "False models: further right is better.")
 # ## Where the default test loses
 #
 # Looking in many places has a price, and so does limiting large residuals. When the errors are
-# clean and the misfit is just what RESET looks for, RESET is the better test. The table lists every
-# design in which a rival has more power by over two standard errors.
+# clean and the misfit is just what RESET looks for, RESET is the better test. It also wins when
+# much of the misfit lies in a few rows, as in the exponential tail of $H_{11}$, because a robust
+# test takes those rows for outliers. The table lists every design in which a rival has more power
+# by over two standard errors.
 
 # %%
 losses, false = [], pd.concat([real[real["a"] == 1], powers])
@@ -162,8 +169,8 @@ axes[0].set_xlim(0, 0.7)
 book.figure(
     legend(figure),
     "headline",
-    "The confirmation designs, and below them harder cases. The last two false models are among "
-    "those in which the default test loses.",
+    "The confirmation designs, and below them harder cases. The last two false models were chosen "
+    "because they favour RESET. Bars are two standard errors.",
 )
 
 at = as_table(real)

@@ -14,6 +14,9 @@
 #
 # **How do I go from a fitted model to a verdict, and from a rejection to a better model?**
 #
+# This chapter and the next three are about the package's default test, which is ours and not the
+# paper's. Here we use it, and [the next chapter](15_default_test.ipynb) explains how it works.
+#
 # We work through five cases: a weighted calibration line, a dose-response curve, clustered rows, a
 # logistic regression and a close call on real data. Each takes the same three steps. Test the
 # model, look at the plot, and repair what it shows. Put your own data and formulas in their place.
@@ -60,9 +63,9 @@ def compare(case, before, after, caption, **scale):
 # ## A weighted calibration line
 #
 # A laboratory measures eight standards three times each. The variance grows in proportion to the
-# concentration, so the line is fitted with weights $1/x$. The standards were chosen on purpose, so
-# the largest must not be taken for errors, and we say so with `leverage="trust"`. In these
-# simulated data the detector saturates a little.
+# concentration, so the line is fitted with weights $1/x$. By default the test suspects that a row
+# with extreme covariates was recorded wrongly. These standards were chosen on purpose, so we turn
+# that off with `leverage="trust"`. In these simulated data the detector saturates a little.
 
 # %%
 lab = pd.DataFrame({"conc": np.repeat([1, 2, 5, 10, 20, 50, 100, 200.0], 3)})
@@ -81,9 +84,9 @@ line.summary()
 # After a formula is rejected, `result.suggestion` is a formula that adds what the evidence points
 # to. It runs as it stands, so we can test it at once. It is `None` after any other verdict.
 #
-# `result.plot()` draws the residuals where the misfit is clearest, with a smooth. The shaded band
-# shows how far the smooth of a true model wanders by chance. Our helper `compare` draws that plot
-# for a model and for its repair.
+# `result.plot()` draws the residuals where the misfit is clearest, with a *smooth*, a curve that
+# follows their local average. The shaded band shows how far the smooth of a true model wanders by
+# chance. Our helper `compare` draws that plot for a model and for its repair.
 
 # %%
 repair = line.suggestion or "signal ~ conc + I(conc**2)"
@@ -94,9 +97,11 @@ compare("calibration", line, curved, "The arch of a saturating detector calls fo
 # %% [markdown]
 # ## A dose-response curve
 #
-# `rdream.Nonlinear` takes any curve, written as for SciPy's `curve_fit`. We first try a logistic
-# curve whose steepness is fixed, on simulated data with a zero dose and one failed well. Setting
-# the steepness free gives the four-parameter logistic curve.
+# `rdream.Nonlinear` takes any curve, written as for SciPy's `curve_fit`. The second argument holds
+# starting values for its parameters. We first try a logistic curve whose steepness is fixed, on
+# simulated data with a zero dose and one failed measurement. Setting the steepness free gives the
+# four-parameter logistic curve. In the code, `ec50` is the dose with half the full effect, and
+# `hill` is the steepness.
 
 
 # %%
@@ -110,7 +115,7 @@ def three_parameters(dose, bottom, top, ec50):
 
 dose = np.repeat([0, *np.geomspace(0.1, 10, 11)], 4)
 effect = rng.normal(four_parameters(dose, 5, 100, 1, 2.2), 3)
-effect[-6] = 0  # the failed well
+effect[-6] = 0  # the failed measurement
 assay = {"dose": dose, "effect": effect}
 
 models = (
@@ -138,8 +143,8 @@ book.show(steep.params.rename_axis("parameter").to_frame("robust estimate"))
 # with `groups=`, or pass a fit with `cov_type="cluster"`.
 #
 # In these simulated data, funding acts linearly but further hours of study bring less and less. The
-# table of `evidence` has a row for each place where misfit might lie, with a p-value that allows
-# for the search over all of them.
+# table `result.evidence` has a row for each place where misfit might lie, with a p-value that
+# allows for the search over all of them. Without the groups, it blames funding too.
 
 # %%
 school = np.repeat(np.arange(40), rng.integers(10, 30, 40))
@@ -170,10 +175,11 @@ compare("clusters", linear, logged, "The arch in hours calls for a logarithm.")
 # %% [markdown]
 # ## A logistic regression
 #
-# A fitted GLM, Logit, Probit or Poisson model is tested as it stands. This form of the test does
-# not resist outliers. In these simulated data a treatment lowers the risk of an event, and does
-# more for older patients, which the first model leaves out. For an interaction, the plot splits the
-# rows by one variable and draws a smooth for each part.
+# A generalised linear model (GLM) from statsmodels, or its Logit, Probit or Poisson model is tested
+# as it stands. This form of the test does not resist outliers. In these simulated data a treatment
+# lowers the risk of an event, and does more for older patients, which the first model leaves out.
+# For an interaction, the plot splits the rows by one variable and draws a smooth for each part. A
+# response of 0 or 1 makes the residuals fall in arcs, so read the smooths and not the points.
 
 # %%
 patients = pd.DataFrame({"age": rng.uniform(30, 80, 800), "treated": rng.integers(2, size=800)})
@@ -201,17 +207,18 @@ first.summary()
 # %% [markdown]
 # A row is *set aside* when it lies far from the others in the covariates, and far from the fit as
 # well. Such a row may be a recording error, or it may show where the model fails, and the data
-# cannot tell which. So the test is repeated under the other ordinary readings of the data, such as
-# the one that counts every row. If a reading disagrees, the verdict is "inconclusive". The summary
-# then names that reading, its rows and what would settle the matter, and the plot shows the reading
-# that rejects.
+# cannot tell which. Each choice of the rows to believe is a *reading* of the data. The test is
+# repeated under the other ordinary readings, such as the one that counts every row. If a reading
+# disagrees, the verdict is "inconclusive". The summary then names that reading, its rows and what
+# would settle the matter, and the plot shows the reading that rejects. Here the line "With all
+# rows" shows how near the other reading comes to 0.05.
 #
 # Spending varies more among the rich, and a line in logarithms evens out that spread. We compare
 # the two models.
 
 # %%
 second = rdream.lack_of_fit(repaired_formula, data=data, rng=seed)
-compare("Engel", first, second, "The numbers beside the outliers are the table's row labels.")
+compare("Engel", first, second, "A number beside a marked row is its label in the table.")
 for text, result in (formula, first), (repaired_formula, second):
     aside = ", ".join(map(str, result.set_aside)) or "none"
     book.say(f"For `{text}` the verdict is *{result.verdict}*. Rows set aside: {aside}.")

@@ -97,7 +97,8 @@ grid = {"n": n, "p": p, "rate": rates, "a": amplitudes}
 grid |= {own_name(name): values for name, values in parameters.items()}
 
 # %% [markdown]
-# Each scenario takes the entries of the grid that it has a use for.
+# Your contaminations may have different parameters, so each scenario is given only the entries of
+# the grid that it uses.
 
 
 # %% tags=["hide-input"]
@@ -124,8 +125,9 @@ grids = {scenario.name: grid_of(scenario) for scenario in scenarios}
 # %% [markdown]
 # ## Run it, beside a test of your own
 #
-# Any function of `(y, X)` that returns a p-value can join in, and sees the same data sets. We add
-# Ramsey's RESET to our default test (`"calibrated"`) and the paper's two.
+# Any function of `(y, X)` that returns a p-value can join in, and sees the same data sets. We run
+# the paper's two tests and [our default test](15_default_test.ipynb), whose method name is
+# `"calibrated"`. As a test of one's own we add Ramsey's RESET.
 
 
 # %%
@@ -180,8 +182,8 @@ for number, (name, cells) in enumerate(named.items()):
 # %% [markdown]
 # ## Look closer
 #
-# `replicate` returns every p-value, so we can ask about another level, here 1%. We take the last
-# contamination in the file. This costs little, because the p-values were saved in
+# `replicate` returns every p-value, so we can ask about the size at another level, here 1%. We take
+# the last contamination in the file. This costs little, because the p-values were saved in
 # [the store](../../docs/store.md). Saved results are used only while your function still makes the
 # same data, so an edit takes effect at once.
 
@@ -193,7 +195,7 @@ book.show(strict[strict["a"] == strict["a"].min()])
 
 # %% [markdown]
 # Any one data set can be rebuilt and examined. Here is the first that was drawn with the last value
-# of every parameter.
+# of every parameter. The plot shows its residuals where the default test sees most misfit.
 
 # %%
 cell = {
@@ -218,8 +220,9 @@ book.show(rdream.simulate(harder, methods="dee", **cell, **book.settings))
 # ## What power do I have on my design?
 #
 # To learn whether a test would notice a certain misfit in your own data, draw the covariates from
-# your table, and write that misfit into the mean. Here the table is Engel's household incomes. At
-# $a = 1$, spending stops rising at an income of 1,500 francs.
+# your table, and write that misfit into the mean. Here the table is Engel's household incomes, the
+# response is spending, and the test is the default one. At $a = 1$, spending stops rising at an
+# income of 1,500 francs.
 
 
 # %%

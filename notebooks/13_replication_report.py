@@ -167,11 +167,12 @@ else:
 # ## The choices that we inferred
 #
 # The paper does not say enough to compute its numbers. **We selected the choices below by matching
-# the printed numbers.** The authors have not confirmed them, and the agreement above is therefore a
-# fit, not an independent confirmation. One recipe serves every cell. Most choices fill a gap in the
-# text, but three depart from it. The paper prints the factor $(n-1)/n$. It puts $y_j$ on the lower
-# side of DEE's split. And the textbook DEE that it cites weights each split by the product of the
-# two groups' shares.
+# the printed numbers**, and [The published tests](../../docs/methods.md) gives them in full. The
+# authors have not confirmed them, and the agreement above is therefore a fit, not an independent
+# confirmation. One recipe serves every cell. Most choices fill a gap in the text, but three depart
+# from it. The paper multiplies its statistic by $(n-1)/n$, and we do not. It puts a row with
+# $y = y_j$ on the lower side of DEE's split, and we put it on the upper. And the textbook DEE that
+# it cites weights each split by the product of the two groups' shares, where we weight all alike.
 #
 # | Step | Our choice |
 # |---|---|
@@ -182,12 +183,13 @@ else:
 # | Directions | applied to the standardised covariates, not mapped back from the whitened ones |
 # | Statistic | without the printed factor $(n-1)/n$ |
 # | Wang-Qu | bandwidth $0.5\, n^{-1/(p+4)}$; no rejection when undefined |
-# | Guo-Wang-Zhu | DEE directions, bandwidth $1.5\, n^{-1/(q+4)}$; no print to match |
+# | Guo-Wang-Zhu | DEE directions, bandwidth $1.5\, n^{-1/(q+4)}$; no printed rates to match |
 # | Designs | exactly 10% of rows contaminated; log-normal $\sigma = 0.25$ |
 # | HIV | contaminate first, then standardise; "the first 5%" in file order |
 #
 # To see how much the main ones matter, we change them one at a time in three cells, on the same
-# data sets.
+# data sets. The table gives the powers. Huber's loss is another robust fit, which limits the pull
+# of a large residual but never ignores it.
 
 # %%
 tests = {
@@ -210,8 +212,8 @@ book.say(f"The standard error of each of our rates is at most {rates['mcse'].max
 
 # %% [markdown]
 # The paper's covariates are independent, so mapping the directions back can matter little there. It
-# matters when covariates are correlated: here as $0.8^{|i-j|}$, against $u + 0.3 u^2$ with
-# the index $u = x_1 - x_2 + x_3$.
+# matters when covariates are correlated. Here $x_i$ and $x_j$ have the correlation $0.8^{|i-j|}$,
+# and the mean is $u + 0.3 u^2$ with $u = x_1 - x_2 + x_3$. The table gives OPG's power both ways.
 
 # %%
 correlated = rdream.Scenario(

@@ -47,11 +47,14 @@ book = Notebook(out, seed=seed, reps=reps, jobs=jobs, store=store)
 # ## The kernel
 #
 # Kernels that end at the same distance are not equally wide: a flat one has more of its weight far
-# out than a peaked one. So we try each kernel twice, once as it is and once stretched to the
-# quartic kernel's standard deviation. Only the second compares shape alone, but the paper does not
-# say which it means, so its claim has to hold for both. All variants see the same data sets and the
-# same directions. We call a difference negligible if two separate studies of this many replications
-# could not tell it from noise.
+# out than a peaked one. So we try each kernel twice, once at the *same bandwidth* as the paper's
+# quartic kernel, and once stretched to the *same spread*, or standard deviation. Only the second
+# compares shape alone, but the paper does not say which it means, so its claim has to hold for
+# both.
+#
+# The table gives the rejection rates. All variants see the same data sets and the same directions.
+# We call a difference negligible if two separate studies of this many replications could not tell
+# it from noise.
 
 # %%
 variances = {"quartic": 1 / 7, "epanechnikov": 1 / 5, "triweight": 1 / 9}

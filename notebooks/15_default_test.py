@@ -56,11 +56,14 @@ all_X[5:8] += 9
 # A row far out in the covariates has high *leverage*: it can pull any fit towards itself, and so
 # hide its own error. We therefore look for such rows first, without using the response.
 #
-# We start from a *core*, the most central three quarters of the rows. Then we let in every row
-# whose Mahalanobis distance from the core is ordinary, and repeat until the core stops growing. The
-# rows left outside are *remote*. The library has two more safeguards, which our symmetric
-# covariates do not need. It takes a logarithm of a skewed covariate, so that a long tail is not
-# called remote. And it never lets the core jump a gap that is wider than the core itself.
+# We start from a *core*, the most central three quarters of the rows. Then we let in every row that
+# is an ordinary distance from the core, and repeat until the core stops growing. The distance is
+# Mahalanobis's, which allows for the core's variances and correlations. It is ordinary if 99.7% of
+# normal rows would lie nearer. The rows left outside are *remote*.
+#
+# The library has two more safeguards, which our symmetric covariates do not need. It takes a
+# logarithm of a skewed covariate, so that a long tail is not called remote. And it never lets the
+# core jump a gap that is wider than the core itself.
 
 # %%
 spread = ((all_X - np.median(all_X, axis=0)) ** 2).sum(axis=1)
@@ -96,8 +99,9 @@ book.figure(legend(figure), caption="The covariates. A gap parts the remote rows
 #
 # The fit is least squares, repeated with the weights of the last round's residuals. Huber's weights
 # come first, because they reach the same answer from any start. The fading weights go on from
-# there, and the test uses their scores. The argument `sd` lets the errors' standard deviation
-# differ from row to row, as it will in step 3.
+# there, and the test uses their scores. In each round $s$ is the 65% point of the absolute
+# residuals, over the same point for a standard normal variable. The argument `sd` lets the errors'
+# standard deviation differ from row to row, as it will in step 3.
 
 
 # %%
@@ -143,8 +147,8 @@ book.figure(legend(figure), caption="The two scores, and our data's. Outliers ar
 # %% [markdown]
 # A remote row is not always a bad one. It is *set aside*, which means left out of the test, only if
 # the fit to the core also misses it by more than 3.5 scales. A fit is less certain far from its
-# data, so we divide the miss by $\sqrt{1 + h}$, where $h$ is the fit's variance at that row in
-# units of $s^2$. Our remote rows are missed by far more, so we go on without them.
+# data, so we divide the miss by $\sqrt{1 + \ell}$, where $\ell$ is the fit's variance at that row
+# in units of $s^2$. Our remote rows are missed by far more, so we go on without them.
 
 # %%
 outside = np.column_stack([np.ones((~core).sum()), all_X[~core]])
@@ -200,13 +204,19 @@ t, s, beta = robust_fit(D, y, sd)
 book.say(f"Here $\\sigma$ runs from {sd.min():.2f} to {sd.max():.2f}.")
 
 # %% [markdown]
-# Step 4 needs two more things: the index, and how well it is known. If the index came from a fit
-# that ignored a real trend in the spread, its error would be correlated with the residuals, and
-# would look like misfit. So for this fit alone we keep $\gamma_1$ as estimated, significant or not.
-# Residuals show less of a trend than the errors have, and the power $(1 - k/m)^{-4}$, found by
-# simulation, makes up for that. Here $m$ counts the rows and $k$ the coefficients.
+# Step 4 looks for bends along the index, so it needs an index that cannot itself create one. The
+# rule above drops a weak trend in the spread even when it is real. The fit then gives the noisy
+# rows too much say, so its error follows their residuals, and that looks like misfit. So we fit the
+# index once more, keeping $\gamma_1$ as estimated whether or not it is significant.
 #
-# The index's relative error is one over the length of the centred fitted values, in error scales.
+# Residuals show less of a trend in the spread than the errors have. To make up for that, this fit
+# multiplies $\log \sigma$ by $(1 - k/m)^{-4}$, a factor that was found by simulation. Here $m$
+# counts the rows that are left, and $k$ the coefficients.
+#
+# Step 4 also needs to know how far off the index may be. The further the fitted values spread
+# beyond the noise, the better it is known. So we take its relative error to be
+# $\delta = 1 / \sqrt{\sum_i d_i^2}$, where $d_i$ is a fitted value's distance from their mean, in
+# error scales.
 
 # %%
 likely = np.exp(powers @ np.linalg.solve(triangle, trend * [0, 1, kept[2]]))
@@ -222,10 +232,11 @@ index_error = 1 / max(np.linalg.norm(signal), 1)
 # likely ones. A *shape* is a few functions of the covariates, called features, that the model might
 # have left out.
 #
-# - Each covariate has four shapes, and so has the index: its square; hinges, which can bend
-#   anywhere; slow waves; and fast ripples.
-# - The index also has a square and a cube with extra features. The index is only an estimate, and
-#   those features let its direction be a little off.
+# - Each covariate has four shapes, and so has the index: its square; hinges, which are V shapes
+#   that together can bend anywhere; slow waves; and fast ripples. The figure below shows them.
+# - The index has two more shapes, its square and its cube, as in RESET. It is only an estimate, so
+#   each comes with small extra features, in proportion to $\delta$, that let its direction be a
+#   little off.
 # - The interactions are the product of two covariates, the square of one times the other, and all
 #   squares and products together.
 #
@@ -292,13 +303,15 @@ book.figure(figure, caption="The first features of the four shapes for one covar
 # $$
 #
 # is a weighted version of $I$ minus the hat matrix: it takes out of the scores whatever a refit
-# would absorb. We rescale $R\psi$ so that a score has about unit variance, and form the sums
-# $U = A R \psi$. If the model is right they are close to zero, with covariance
-# $G = A R W R^\top A^\top$.
+# would absorb. Write $\psi$ for the vector of scores. We rescale $R\psi$ so that a score has about
+# unit variance, and form the sums $U = A R \psi$. If the model is right they are close to zero,
+# with covariance $G = A R W R^\top A^\top$.
 #
-# If the shape is present, with normal coefficients of variance
-# $\tau = \kappa / \operatorname{tr} G$, then $U$ is more widely spread. The *Bayes factor* is the
-# ratio of the two normal densities of $U$:
+# Now suppose that the shape is present, with a random normal coefficient for each feature. We give
+# those the variance $\tau = \kappa / \operatorname{tr} G$, so that the misfit has the strength
+# $\kappa$. Then $U$ is more widely spread, with covariance $G + \tau G^2$. The *Bayes factor* says
+# how much more likely our $U$ is with the shape than without it. It is the ratio of the two normal
+# densities:
 #
 # $$
 # \log \mathrm{BF} = \tfrac12 \tau\, U^\top (I + \tau G)^{-1} U - \tfrac12 \log\det(I + \tau G).
@@ -308,9 +321,11 @@ book.figure(figure, caption="The first features of the four shapes for one covar
 # shape's flexibility. The statistic is the logarithm of the average Bayes factor, under the prior
 # weights.
 #
-# One correction comes first. If the errors are skewed, dividing them by a $\sigma$ that is off by
-# chance shifts their mean score by $-\operatorname{mean}(t\,\psi'(t)) \log\sigma$. That would pass
-# for misfit, so we add it back. Under symmetric errors it is zero.
+# The code corrects the scores first. Skewed errors have a longer tail on one side, so dividing them
+# by a wrong $\sigma$ fades more or less of that tail. If the true spread is constant, a chance
+# trend in $\sigma$ thus shifts a row's mean score by
+# $-\operatorname{mean}(t\,\psi'(t)) \log\sigma$. That would pass for misfit, so we add it back.
+# Under symmetric errors it is zero.
 
 # %%
 Q, w = D / sd[:, None], fading(t)
@@ -355,8 +370,8 @@ book.say(
 # flips get their variance right.
 #
 # A fit shrinks the residual of a row with leverage by about $\sqrt{R_{ii}}$, so we undo that before
-# flipping. The power 0.45, in place of one half, keeps the test from being conservative in small
-# samples. Column 0 below is our data, and the other 999 are the flips.
+# flipping. The exponent 0.45, in place of one half, keeps the test from rejecting too seldom in
+# small samples. Column 0 below is our data, and the other 999 are the flips.
 
 # %%
 unshrunk = psi / R.diagonal() ** 0.45
@@ -366,9 +381,10 @@ statistics = special.logsumexp(logs, axis=0, b=priors)
 statistic, pvalue = statistics[0], np.mean(statistics >= statistics[0])
 
 # %% [markdown]
-# The same flips say where the misfit lies. We add up the Bayes factors within each term. A term's
-# p-value is the share of columns whose *best* term does at least as well, so it allows for our
-# having searched them all.
+# The same flips say where the misfit lies. A *term* is a place where it might lie: a covariate, a
+# pair of them, the index, or all covariates together. We add up the weighted Bayes factors of each
+# term's shapes. A term's p-value is the share of data sets, ours and the flipped ones, whose *best*
+# term does at least as well, so it allows for our having searched them all.
 
 # %%
 names = list(dict.fromkeys(terms))
@@ -396,12 +412,13 @@ book.figure(
 # described the response by a robust centre. Another analyst could fairly have chosen otherwise. So
 # before it gives a verdict, the library checks that those choices do not decide it.
 #
-# - A **rejection** must also hold without the remote rows, unless their responses show that their
-#   covariates are right. It must hold for the mean too, if the errors are skewed and their spread
-#   changes, or if the response is heavily tied.
-# - A **pass** must also hold with the rows that were set aside, and for the mean if there are
-#   outliers. And where rows share all their covariates, as replicates of an experiment do, they
-#   must not all miss on one side.
+# - A **rejection** must also hold without the remote rows, if their responses suggest that their
+#   covariates were recorded wrongly. And the test of the mean, which gives every row full weight,
+#   must reject too if the errors are skewed and their spread changes, or if many responses are
+#   equal.
+# - A **pass**, which is a failure to reject, must also hold with the rows that were set aside. If
+#   there are outliers, the test of the mean must pass too. And where rows share all their
+#   covariates, as replicates of an experiment do, they must not all miss on one side.
 #
 # If a reading disagrees, the verdict is "inconclusive". Our sample's remote rows are already out.
 # To see a reading at work, take a true straight line, and record the covariate ten times too large

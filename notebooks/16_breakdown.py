@@ -131,8 +131,8 @@ for number, some in enumerate(np.array_split(with_curves, -(-len(with_curves) //
 # - It *loses its power* when that falls below half of its power on clean data.
 #
 # A rate that lies within two standard errors of its threshold could fall on the other side with
-# another seed. So we find each break twice more, once with all such rates counted as lost and once
-# with none. Where the two answers differ, the cell is hatched and gives both.
+# another seed. So we also find the earliest break, by counting every such rate as lost, and the
+# latest, by counting none of them. Where the two differ, the cell is hatched and gives both.
 
 # %%
 HIGHEST_SIZE = 0.10
@@ -208,7 +208,7 @@ book.figure(
     "The share of spoiled rows at which each test loses its level or half its power, from "
     f"{reps:,} replications of every rate. Darker is earlier; the palest cells did not break at "
     "any share that we tried. A hatched cell is within noise of its threshold, and has the "
-    "earliest and the latest reading in brackets.",
+    "earliest and the latest break in brackets.",
 )
 
 # %% [markdown]

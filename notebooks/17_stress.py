@@ -113,8 +113,8 @@ for combination in itertools.product(*values.values()):
 # test's *size*, which should be 5%. At $a > 0$ it is the test's *power*. Every design is also run
 # under the paper's own contamination, for comparison.
 #
-# The paper's fits have no intercept. As in Study 3, we also give Guo-Wang-Zhu one, and our test has
-# one too, since that is its default. All tests see the same data sets.
+# The paper's fits have no intercept. As in Study 3, we run Guo-Wang-Zhu a second time with one. Our
+# test, if you ask for it, has an intercept too. All tests see the same data sets.
 
 # %%
 STUDIES = {  # the scenarios, the grid and the tests
@@ -199,8 +199,8 @@ for place, block, name in (("Table 1", "error", "table1"), ("Table 2", "p", "tab
 # %% [markdown]
 # ## The sizes of Figure 3
 #
-# Here the model is always true, and `rate` is the share of spoiled rows. The table has the larger
-# of the two samples; `stress.csv` has both.
+# Here the model is always true, and `rate` is the share of spoiled rows. The table is for 200 rows;
+# `stress.csv` also has the rates for 100.
 
 
 # %% tags=["hide-input"]
@@ -257,7 +257,8 @@ book.figure(
 # [replication report](13_replication_report.ipynb), because this run is usually short.
 #
 # - A test *keeps its level* unless one of its sizes exceeds 0.075 by more than three standard
-#   errors. That is one and a half times the level, a common allowance in studies of robustness.
+#   errors. The figure 0.075 is one and a half times the level, a common allowance in studies of
+#   robustness.
 # - *Mean power* is the average over all cells with $a > 0$. One mean power is higher than another
 #   if the gap exceeds two standard errors. A test *keeps its power* if it has at least half of
 #   its mean power under the paper's contamination.
@@ -362,7 +363,7 @@ def summary(case):
     sentences = [f"Under {case}, {len(held)} of the {len(rows)} conclusions hold."]
     if 0 < len(held) < len(rows):
         for place, claims in held.groupby("place", sort=False)["conclusion"]:
-            sentences.append(f"In {place} we still find that {', and that '.join(claims)}.")
+            sentences.append(f"In {place} we find that {', and that '.join(claims)}.")
     for row in failed.itertuples():
         sentences.append(f"In {row.place} we do not find that {row.conclusion} ({row.evidence}).")
     if unjudged := (rows["verdict"] == "cannot be judged").sum():
