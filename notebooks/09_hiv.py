@@ -70,8 +70,8 @@ book.verdict(
 #
 # Each of the two groups gives six data sets. One is the *original*. In one, the first 5% of
 # responses are *replaced* by 800. The other four add *copies* of one artificial patient, and are
-# the paper's Table 3. OPG and DEE test all twelve. The covariates are then standardised, the
-# response is centred, and the line has no intercept. Printed values are in brackets.
+# the paper's Table 3. In each, the covariates are then standardised and the response is centred.
+# OPG and DEE test a line with no intercept. Printed values are in brackets.
 
 # %%
 published = printed("hiv_pvalues").rename(columns={"pvalue": "published"})

@@ -175,8 +175,8 @@ compare("clusters", linear, logged, "The arch in hours calls for a logarithm.")
 # %% [markdown]
 # ## A logistic regression
 #
-# A generalised linear model (GLM) from statsmodels, or its Logit, Probit or Poisson model is tested
-# as it stands. This form of the test does not resist outliers. In these simulated data a treatment
+# A generalised linear model is tested as statsmodels fitted it, whether by GLM, Logit, Probit or
+# Poisson. This form of the test does not resist outliers. In these simulated data a treatment
 # lowers the risk of an event, and does more for older patients, which the first model leaves out.
 # For an interaction, the plot splits the rows by one variable and draws a smooth for each part. A
 # response of 0 or 1 makes the residuals fall in arcs, so read the smooths and not the points.

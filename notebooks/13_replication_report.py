@@ -135,7 +135,11 @@ for method, rows in cells.groupby("method", sort=False):
     right.plot(rows["published"], rows["rejection_rate"] - rows["published"], **style)
 left.set(xlabel="printed rate", ylabel="our rate")
 right.set(xlabel="printed rate", ylabel="ours minus printed")
-book.figure(legend(figure), "agreement", "Each point is a cell of Table 1 or Table 2.")
+book.figure(
+    legend(figure),
+    "agreement",
+    "Each point is a cell of Table 1 or Table 2. The right panel shows the differences alone.",
+)
 book.show(fit)
 real = " That is fewer, so some of the differences are real." * bool(inside < 0.92)
 book.say(f"Of our {len(cells)} cells, {inside:.0%} lie within those limits.{real}")

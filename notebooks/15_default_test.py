@@ -100,8 +100,8 @@ book.figure(legend(figure), caption="The covariates. A gap parts the remote rows
 # The fit is least squares, repeated with the weights of the last round's residuals. Huber's weights
 # come first, because they reach the same answer from any start. The fading weights go on from
 # there, and the test uses their scores. In each round $s$ is the 65% point of the absolute
-# residuals, over the same point for a standard normal variable. The argument `sd` lets the errors'
-# standard deviation differ from row to row, as it will in step 3.
+# residuals, divided by the same point for a standard normal variable. The argument `sd` lets the
+# errors' standard deviation differ from row to row, as it will in step 3.
 
 
 # %%
@@ -142,7 +142,11 @@ left.plot(grid, grid * fading(grid), color=BLUE, label="fading score")
 left.set(xlabel="$t$", ylabel=r"$\psi(t)$")
 right.scatter(X[:, 1], t * fading(t), s=14, c=np.where(np.abs(t) > 3.5, RED, "0.5"))
 right.set(xlabel="$x_2$", ylabel="fading score")
-book.figure(legend(figure), caption="The two scores, and our data's. Outliers are red.")
+book.figure(
+    legend(figure),
+    caption="Left: the two scores as functions of the residual. Right: the fading scores of our "
+    "rows. The outliers, in red, no longer stand out.",
+)
 
 # %% [markdown]
 # A remote row is not always a bad one. It is *set aside*, which means left out of the test, only if
@@ -206,8 +210,8 @@ book.say(f"Here $\\sigma$ runs from {sd.min():.2f} to {sd.max():.2f}.")
 # %% [markdown]
 # Step 4 looks for bends along the index, so it needs an index that cannot itself create one. The
 # rule above drops a weak trend in the spread even when it is real. The fit then gives the noisy
-# rows too much say, so its error follows their residuals, and that looks like misfit. So we fit the
-# index once more, keeping $\gamma_1$ as estimated whether or not it is significant.
+# rows too much weight, so its error follows their residuals, and that looks like misfit. So we fit
+# the index once more, keeping $\gamma_1$ as estimated whether or not it is significant.
 #
 # Residuals show less of a trend in the spread than the errors have. To make up for that, this fit
 # multiplies $\log \sigma$ by $(1 - k/m)^{-4}$, a factor that was found by simulation. Here $m$

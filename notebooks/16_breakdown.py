@@ -61,7 +61,8 @@ shares = sorted(set(shares) - {0})
 #
 # We take the ten below from `rdream.parts`, and add every function in
 # `notebooks/contaminations.py`. That is where you [add your own](12_add_your_own_scenario.ipynb).
-# Each runs with the defaults of its parameters.
+# Each runs with the defaults of its parameters. The figures call the third, which is Study 3's,
+# "replace by model".
 
 # %%
 built_in = [
@@ -113,6 +114,7 @@ for number, some in enumerate(np.array_split(with_curves, -(-len(with_curves) //
             ax.set(xlabel="% of rows", ylim=(-0.03, 1.03))
         column[0].axhline(0.05, color="0.4", linewidth=0.8, label="5% level")
         column[0].set_title(name, fontsize="medium")
+        column[0].set_xlabel("")
     axes[0, 0].set_ylabel("size")
     axes[1, 0].set_ylabel("power")
     caption = (

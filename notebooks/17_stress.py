@@ -313,7 +313,7 @@ def gwz_loses_level(rates):
 
 CONCLUSIONS = [  # the place, the conclusion, its rule, and whether it is about power
     ("Table 1", "OPG and DEE keep their level", lambda r: keep_level(r, RDREAM), False),
-    ("Table 1", "OPG and DEE keep their power", keep_power, True),
+    ("Table 1", "OPG and DEE both keep their power", keep_power, True),
     ("Table 1", "OPG has more power than DEE", opg_leads, True),
     ("Table 1", "the error law hardly matters", errors_hardly_matter, True),
     (
@@ -368,7 +368,7 @@ def summary(case):
         sentences.append(f"In {row.place} we do not find that {row.conclusion} ({row.evidence}).")
     if unjudged := (rows["verdict"] == "cannot be judged").sum():
         why = "OPG or DEE lost its level, or often gave no p-value"
-        sentences.append(f"{unjudged} cannot be judged, because {why}.")
+        sentences.append(f"We cannot judge {unjudged} of them, because {why}.")
     if ours:
         rates = pd.concat(everything[case].values())
         kept, evidence = keep_level(rates, ["calibrated"])
