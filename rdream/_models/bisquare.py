@@ -76,33 +76,18 @@ def bisquare(basis: Array, y: Array) -> tuple[Array, float, bool]:
     Returns the coefficients, the scale and whether the steps converged.
     """
     k, n = basis.shape
-    adjust, adjusted, weights = np.zeros(n), np.empty(n), np.empty(n)
-    coefficients = np.zeros(k)
-    for a in range(k):
-        for i in range(n):
-            adjust[i] += basis[a, i] ** 2
-            coefficients[a] += basis[a, i] * y[i]
-    for i in range(n):
-        adjust[i] = 1 / np.sqrt(1 - min(adjust[i], MAX_LEVERAGE))
-
-    scale = 0.0
+    leverage = np.minimum((basis**2).sum(axis=0), MAX_LEVERAGE)
+    adjust, coefficients, scale = 1 / np.sqrt(1 - leverage), basis @ y, 0.0
     for _ in range(MAX_STEPS):
-        residuals = y.copy()
-        for a in range(k):
-            for i in range(n):
-                residuals[i] -= coefficients[a] * basis[a, i]
-        for i in range(n):
-            adjusted[i] = residuals[i] * adjust[i]
+        residuals = y - coefficients @ basis
+        adjusted = residuals * adjust
         scale = robust_scale(adjusted, k)
         if scale == 0:
             return coefficients, scale, True
-        for i in range(n):
-            weights[i] = max(1 - (adjusted[i] / (BISQUARE * scale)) ** 2, 0.0) ** 2
+        weights = np.maximum(1 - (adjusted / (BISQUARE * scale)) ** 2, 0.0) ** 2
         step = weighted_step(basis, weights, residuals)
-        moved = 0.0
-        for a in range(k):
-            coefficients[a] += step[a]
-            moved += (step[a] / scale) ** 2
-        if moved <= n * TOLERANCE**2:  # the fitted values, relative to the scale
+        coefficients = coefficients + step
+        # The basis is orthonormal, so the step is as long as the change of the fitted values.
+        if ((step / scale) ** 2).sum() <= n * TOLERANCE**2:
             return coefficients, scale, True
     return coefficients, scale, False

@@ -4,6 +4,7 @@ import inspect
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,7 @@ REPEATED_SCALE = (
 class CurveModel:
     """What the curves share: starts, a `Curve` on any rows, and advice when the fit fails."""
 
+    @np.errstate(all="ignore")  # a step may leave the curve's domain, and is then not taken
     def _fit(self, y: Array, design: Array, curve: Curve, robust: bool, roots: Array) -> Fit:
         """Fit `curve` to y, of shape (n,), with each row times its entry of `roots`.
 
@@ -103,37 +105,36 @@ class SingleIndex(CurveModel):
     def _curve(self, whole: Any, rows: Rows) -> Curve:
         design = np.asarray(whole)
         n, p = design.shape
+        link, selected = partial(_call, self.link, n), design[rows]
 
         def index(params: Array) -> Array:  # einsum gives duplicate rows the same rounding
             return np.einsum("ij,j->i", design, params[:p])
 
         def tangent(params: Array) -> Array:
+            """By the chain rule, the derivative in beta is the link's slope in u times x."""
             u, theta = index(params), params[p:]
-            du, base = STEP * (np.abs(u).mean() or 1.0), _call(self.link, n, u, theta)
-            slope = (_call(self.link, n, u + du, theta) - base) / du
-            rest = _differences(lambda t: _call(self.link, n, u, t), theta, base, THETA_FLOOR)
-            return np.column_stack([design * slope[:, None], *rest])
+            du, base = STEP * (np.abs(u).sum() / n or 1.0), link(u, theta)[rows]
+            slope = (link(u + du, theta)[rows] - base) / du
+            rest = _differences(lambda t: link(u, t)[rows], theta, base, [THETA_FLOOR] * len(theta))
+            return np.column_stack([selected * slope[:, None], *rest])
 
-        curve = Curve(lambda params: _call(self.link, n, index(params), params[p:]), tangent)
-        return curve.take(rows)
+        return Curve(lambda params: link(index(params), params[p:])[rows], tangent)
 
     def _starts(self, y: Array, design: Array, curve: Curve) -> list[Array]:
-        return [np.r_[beta, self.theta0] for beta in self._slopes(y, design)]
-
-    def _slopes(self, y: Array, design: Array) -> list[Array]:
-        """The slope of a linear fit, as it is and at several lengths and both signs."""
+        """beta0, or else the slope of a linear fit, as it is and at several lengths and signs."""
         if self.beta0 is not None:
             if len(self.beta0) != design.shape[1]:
                 raise UntestableError(
                     f"beta0 has {len(self.beta0)} values for {design.shape[1]} columns."
                 )
-            return [np.array(self.beta0)]
+            return [np.append(self.beta0, self.theta0)]
         tamed = np.clip(y, *np.sort(y)[[len(y) // 10, -1 - len(y) // 10]])
         centred = design - design.mean(axis=0)
         spread = np.where(np.ptp(design, axis=0) > 0, centred.std(axis=0), np.inf)
         slope = np.linalg.lstsq(centred / spread, tamed)[0] / spread
         unit = slope / ((centred @ slope).std() or 1.0)
-        return [slope, *(c * unit for c in INDEX_SPREADS)]
+        slopes = [slope, *(c * unit for c in INDEX_SPREADS)]
+        return [np.append(beta, self.theta0) for beta in slopes]
 
     def _repeats_scale(self, tangent: Array, params: Array) -> bool:
         """Whether a change of theta can undo a stretch of beta."""
@@ -145,7 +146,6 @@ class SingleIndex(CurveModel):
         left = stretch - others @ np.linalg.lstsq(others, stretch)[0]
         return bool(np.abs(left).max() < UNDONE * np.abs(stretch).max())
 
-    @np.errstate(all="ignore")
     def _advice(self, y: Array, design: Array, curve: Curve) -> str:
         with suppress(FitError, np.linalg.LinAlgError):
             starts = self._starts(y, design, curve)
@@ -205,6 +205,7 @@ class Nonlinear(CurveModel):
         named = {value: name for name, value in bound.items() if isinstance(value, str)}
         return [named.get(name, name) for name in numbered]
 
+    @np.errstate(all="ignore")
     def _curve(self, whole: Any, rows: Rows) -> Curve:
         """The first form of x in which f has finite values at p0, or else the first that runs."""
         curves, running = [], []
@@ -257,11 +258,10 @@ def _finite(name: str, values: Any) -> tuple[float, ...]:
     return tuple(start.tolist())
 
 
-@np.errstate(all="ignore")
 def _call(function: Callable[..., Any], n: int, *arguments: Any) -> Array:
     """The user's function gets copies and its result is copied, since it may write to either."""
     try:
-        values = np.array(function(*(argument.copy() for argument in arguments)), dtype=float)
+        values = np.array(function(*[argument.copy() for argument in arguments]), dtype=float)
     except (MemoryError, OSError, ImportError):
         raise  # faults of the machine, not of the model
     except Exception as error:
@@ -274,7 +274,13 @@ def _call(function: Callable[..., Any], n: int, *arguments: Any) -> Array:
 def _differences(
     function: Callable[[Array], Array], params: Array, base: Array, floors: Any
 ) -> list[Array]:
-    """Forward differences. `floors` keep a step from vanishing with its parameter."""
-    magnitudes = np.maximum(np.abs(params), floors)
-    moves = np.diag(STEP * np.where(magnitudes > 0, magnitudes, 1))
-    return [(function(params + move) - base) / move.sum() for move in moves]
+    """The derivative in each parameter, by a forward difference from ``base = function(params)``.
+
+    `params` and `floors` have length k. A floor keeps a step from vanishing with its parameter.
+    """
+    columns = []
+    for j, floor in enumerate(floors):
+        step, moved = STEP * (max(abs(params[j]), floor) or 1.0), params.copy()
+        moved[j] += step
+        columns.append((function(moved) - base) / step)
+    return columns

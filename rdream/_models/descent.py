@@ -4,8 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import lapack
 
-from rdream._base import Array, Rows, UntestableError
+from rdream._base import Array, UntestableError
 from rdream._models.fit import BISQUARE, Fit, residual_scale
 
 MAX_STEPS = 1000
@@ -31,10 +32,10 @@ class Curve:
     values: Callable[[Array], Array]
     tangent: Callable[[Array], Array]
 
-    def take(self, rows: Rows) -> "Curve":
-        return Curve(lambda b: self.values(b)[rows], lambda b: self.tangent(b)[rows])
-
     def scaled(self, roots: Array) -> "Curve":
+        """The curve with each row times its entry of `roots`, of shape (n,)."""
+        if (roots == 1).all():
+            return self
         return Curve(lambda b: self.values(b) * roots, lambda b: self.tangent(b) * roots[:, None])
 
 
@@ -53,7 +54,6 @@ def _bisquare(t: Array) -> tuple[float, Array]:
     return -float(weights @ inside), weights
 
 
-@np.errstate(all="ignore")
 def fit_curve(curve: Curve, y: Array, starts: list[Array], robust: bool) -> Fit:
     """Fit y, of shape (n,), from the best of the starts, each of shape (k,).
 
@@ -74,7 +74,6 @@ def fit_curve(curve: Curve, y: Array, starts: list[Array], robust: bool) -> Fit:
     return Fit(params, residuals, scale, moved <= TOLERANCE, tangent)
 
 
-@np.errstate(all="ignore")
 def descend(
     curve: Curve, y: Array, params: Array, loss: Loss, tolerance: float
 ) -> tuple[Array, float]:
@@ -86,10 +85,11 @@ def descend(
     """
     residuals, identity = y - curve.values(params), np.eye(len(params))
     moved, damping, lengths = np.inf, DAMPING[0], np.full(len(params), 1e-300)
+    rounding = EXACT * np.abs(y).min()
     for count in range(MAX_STEPS):
         if count < RESCALED_STEPS:
             scale = residual_scale(residuals, len(params))
-        if scale <= EXACT * np.abs(y).min():
+        if scale <= rounding:
             return params, 0.0  # an exact fit, which the caller reports
         total, weights = loss(residuals / scale)
         tangent = curve.tangent(params)
@@ -97,16 +97,19 @@ def descend(
             raise FitError("the curve has no finite derivative")
         # The longest so far: a parameter that has lost its effect must not take a huge step.
         lengths = np.maximum(lengths, np.sqrt(weights @ tangent**2))
-        weighted = (tangent := tangent / lengths).T * weights
+        tangent = tangent / lengths
+        weighted = tangent.T * weights
         while True:
-            step = np.linalg.solve(weighted @ tangent + damping * identity, weighted @ residuals)
-            trial = y - curve.values(params + step / lengths)
+            # LAPACK directly: np.linalg.solve's checks would add a tenth to the fit's time.
+            step = lapack.dgesv(weighted @ tangent + damping * identity, weighted @ residuals)[2]
+            proposal = params + step / lengths
+            trial = y - curve.values(proposal)
             if loss(trial / scale)[0] <= total and np.isfinite(trial).all():
                 break
             if (damping := max(10 * damping, FIRST_DAMPING)) > DAMPING[1]:
                 return params, 0.0  # no step helps: a minimum, to rounding
         moved = float(np.sqrt(weights @ (trial - residuals) ** 2 / len(y)) / scale)
-        params, residuals = params + step / lengths, trial
+        params, residuals = proposal, trial
         damping = max(damping / 10, DAMPING[0])
         if moved <= tolerance:
             break

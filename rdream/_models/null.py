@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 from scipy.linalg import lapack
 
 from rdream._base import Array
@@ -31,7 +32,7 @@ class Linear:
         if robust:
             from rdream._models.bisquare import bisquare  # numba loads only when it is needed
 
-            coefficients, scale, converged = bisquare(basis, y)
+            coefficients, scale, converged = bisquare(basis, np.ascontiguousarray(y))
         else:
             coefficients, converged = basis @ y, True
         params = lapack.dtrtrs(factors[: len(basis)], coefficients)[0]

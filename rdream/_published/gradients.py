@@ -8,6 +8,7 @@ import numpy as np
 
 from rdream._base import Array
 from rdream._models.compiled import compiled
+from rdream._progress import tracked
 
 RIDGE = 1e-4  # keeps the fit at a lonely row solvable; inferred from the paper's numbers
 BLOCK = 200  # local fits solved at once, which bounds the memory
@@ -38,7 +39,7 @@ def local_slopes(y: Array, Z: Array, h: float) -> Array:
     halves = -0.5 * (scaled * scaled).sum(axis=0)
     left, right = np.vstack([scaled, halves, ones]), np.vstack([scaled, ones, halves])
     slopes = np.empty(scaled.shape)
-    for start in range(0, len(y), BLOCK):
+    for start in tracked(range(0, len(y), BLOCK), "blocks of local fits"):
         block = slice(start, start + BLOCK)
         exponents = left[:, block].T @ right
         if 4 * halves.min() < LOG_FLOOR:  # no exponent is below the left side
