@@ -12,13 +12,24 @@ from scipy.optimize import approx_fprime, curve_fit
 import rdream
 from rdream._base import Array
 from rdream.compendium.our_designs.designs import reset
-from rdream.compendium.our_designs.rivals import added_powers, reset_hc3
+from rdream.compendium.our_designs.rivals import powers, reset_hc3
 
 Test = Callable[..., Any]
 
 
 def _constant(X: Array) -> Array:
     return np.column_stack([np.ones(len(X)), X])
+
+
+def added_powers(fit: Any, refit: Any, degree: int = 3) -> float:
+    """RESET for any statsmodels fit; with degree 2 and a GLM, Pregibon's link test.
+
+    ``refit(design)`` must fit the same model with the same kind of covariance.
+    """
+    design = fit.model.exog
+    wider = refit(np.column_stack([design, powers(design @ fit.params)[:, : degree - 1]]))
+    added = np.eye(len(wider.params))[design.shape[1] :]
+    return float(wider.wald_test(added, use_f=True, scalar=True).pvalue)
 
 
 def _by_fit(fit: Test, degree: int = 3) -> tuple[Test, Test]:

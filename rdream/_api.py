@@ -150,6 +150,8 @@ def lack_of_fit(
     _check_choice("leverage", leverage, ("screen", "trust"))
     _check_choice("robust", robust, (None, True, False))
     _check_kernel_options(method, map_back, kernel, bandwidth)
+    if leverage == "trust" and method != "calibrated":
+        raise ValueError(f"leverage applies to the default test; {method!r} keeps all rows.")
     if not isinstance(model, Model | None):
         raise ValueError(f"model must be rdream.Linear, SingleIndex or Nonlinear, not {model!r}.")
 
@@ -165,10 +167,6 @@ def lack_of_fit(
             )
             found, verdict = outcome(run), Verdict(run)
         else:
-            if leverage == "trust":
-                raise ValueError(
-                    f"leverage applies to the default test; {method!r} keeps all rows."
-                )
             verdict, steps = None, Steps(sample)
             found = published_test(steps, method, map_back, kernel, bandwidth)
             if isinstance(sample.model, Linear):
@@ -248,8 +246,9 @@ def _check(table: Table, model: Model | None, method: str, robust: bool | None =
         check_size(method, len(y), sum(not variable.levels for variable in variables))
         robust = not table.model if robust is None else bool(robust)
     else:
-        unknown = [*["a GLM"] * bool(table.model), *table.extras]
-        unknown += [f"robust={robust}"] * (robust not in (None, METHODS[method].robust))
+        unknown = ["a GLM"] if table.model else list(table.extras)
+        if robust not in (None, METHODS[method].robust):
+            unknown.append(f"robust={robust}")
         if unknown:
             raise UntestableError(
                 f"Method {method!r} does not support {unknown[0]}; the default test does."

@@ -1,22 +1,23 @@
-"""Show on stderr how a long test is getting on, and nothing for a quick one.
+"""Show on stderr how a long call is getting on, and nothing for a quick one.
 
-A second thread does the showing, so that a step which is one long library call still
-shows that it is running. The work only records where it is.
+A simulation knows how much work it has, so `progress_meter` draws a bar. One test does not, so
+`watched` shows its current step. A second thread does that, so that a step which is one long
+library call still shows that it is running.
 """
 
 import os
 import sys
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import TypeVar
+from typing import TextIO, TypeVar
 
 T = TypeVar("T")
 
 QUIET_SECONDS = 3.0  # about as long as one waits without wondering
-SCREEN_SECONDS, LOG_SECONDS = 0.5, 10.0  # between updates; a log keeps every line
+SCREEN_SECONDS, LOG_SECONDS = 0.5, 20.0  # between updates; a log keeps every line
 
 # What the running call is doing, from the outermost step to the innermost.
 _steps: ContextVar[list[str] | None] = ContextVar("steps", default=None)
@@ -56,12 +57,10 @@ def watched(label: str, enabled: bool) -> Iterator[None]:
 def _show(steps: list[str], finished: threading.Event) -> None:
     """On a screen, one line that is rewritten and finally erased. In a log, a line at a time."""
     start, pause, width = time.monotonic(), QUIET_SECONDS, 0
-    # Under make, a notebook's progress belongs on the terminal and not in its cells.
-    under_make = "RDREAM_NOTEBOOK" in os.environ
-    stream = sys.__stderr__ if under_make else sys.stderr
+    stream, on_screen = _destination()
     while stream and not finished.wait(pause):
         line = f"{': '.join(steps)} ({time.monotonic() - start:.0f} s)"
-        if stream.isatty() or ("ipykernel" in sys.modules and not under_make):
+        if on_screen:
             pause, width = SCREEN_SECONDS, max(width, len(line))
             print(f"\r{line:{width}}", end="", file=stream, flush=True)
         else:
@@ -69,3 +68,37 @@ def _show(steps: list[str], finished: threading.Event) -> None:
             print(line, file=stream, flush=True)
     if width:
         print(f"\r{'':{width}}\r", end="", file=stream, flush=True)
+
+
+@contextmanager
+def progress_meter(total: int, label: str, enabled: bool) -> Iterator[Callable[[int], object]]:
+    """Yield a function to call with each count of finished data sets."""
+    stream, on_screen = _destination()
+    if notebook := os.environ.get("RDREAM_NOTEBOOK"):
+        label = f"{notebook}: {label}"
+    done, last = 0, time.monotonic()
+
+    def log(count: int) -> None:
+        nonlocal done, last
+        done += count
+        if enabled and time.monotonic() - last >= LOG_SECONDS:
+            last = time.monotonic()
+            print(f"{label}: {done:,} of {total:,} data sets", file=stream, flush=True)
+
+    if enabled and total and on_screen:
+        from tqdm import auto, std
+
+        tqdm = std.tqdm if notebook else auto.tqdm  # the second may be a widget in a cell
+        with tqdm(total=total, desc=label, unit="set", file=stream, leave=False, delay=1) as bar:
+            yield bar.update
+    else:
+        yield log
+
+
+def _destination() -> tuple[TextIO | None, bool]:
+    """Where progress goes, and whether that is a screen, on which a line can be rewritten."""
+    # Under make, a notebook's progress belongs on the terminal and not in its cells.
+    under_make = "RDREAM_NOTEBOOK" in os.environ
+    stream = sys.__stderr__ if under_make else sys.stderr
+    in_cell = "ipykernel" in sys.modules and not under_make
+    return stream, in_cell or bool(stream and stream.isatty())

@@ -188,8 +188,9 @@ def agree(ours: Array, theirs: Array) -> bool:
 
 def _read(code: str, value: Any, index: pd.Index) -> Factor:
     """Text, truth values, categories and C() are categorical, and the rest is numeric."""
-    boxed = hasattr(value, "contrast")
-    coding = (value.contrast, value.levels) if boxed else ()
+    boxed = hasattr(value, "contrast")  # as C() leaves it
+    coded = boxed and (value.contrast is not None or value.levels is not None)
+    coding = (value.contrast, value.levels) if coded else ()
     value = value.data if boxed else value
     if len(table := as_frame(value, code)) != len(index):
         raise patsy.PatsyError(f"{code} has {len(table)} values for {len(index)} rows")
@@ -202,7 +203,7 @@ def _read(code: str, value: Any, index: pd.Index) -> Factor:
             raise patsy.PatsyError(f"{code} is categorical, so it must be one column")
         found = pd.Categorical(first if first.dtype == "category" else first.astype(object))
         codes = np.where(found.codes < 0, np.nan, found.codes)[:, None]
-        return Factor(codes, found.categories, coding * any(v is not None for v in coding))
+        return Factor(codes, found.categories, coding)
     return Factor(numbers[0][:, None] if len(numbers) == 1 else np.array(numbers, float).T)
 
 

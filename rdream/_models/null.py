@@ -24,7 +24,7 @@ class Linear:
 
     intercept: bool = True
 
-    def _fit(self, y: Array, design: Array, robust: bool = True) -> Fit:
+    def _fit(self, y: Array, design: Array, robust: bool) -> Fit:
         """The fit of the published tests."""
         # LAPACK directly: np.linalg.qr costs as much as the whole robust fit.
         factors, reflectors, _, _ = lapack.dgeqrf(design)

@@ -16,9 +16,13 @@ from rdream._simulation.scenario import SUPPLIED
 
 
 def loose_part(cell: Cell) -> str | None:
-    """The first part that answers differently when a replication is drawn twice, in words."""
+    """The first part that answers differently when a replication is drawn twice, in words.
+
+    Each call of a part is logged with its values, and with the state of the global generators
+    if it moved them. That also catches a part whose outside numbers seldom change its values.
+    """
     scenario = cell.scenario
-    calls: list[tuple[str, list[bytes], object]] = []
+    calls: list[tuple[str, list[bytes], bytes | None]] = []
 
     def watched(role: str) -> Callable[..., Any]:
         @functools.wraps(part := getattr(scenario, role), updated=())
@@ -26,7 +30,8 @@ def loose_part(cell: Cell) -> str | None:
             before, made = _global_state(), part(**arguments)
             pieces = made if isinstance(made, tuple) else [made]
             values = [np.asarray(piece, dtype=float).tobytes() for piece in pieces]
-            calls.append((role, values, (after := _global_state()) != before and after))
+            after = _global_state()
+            calls.append((role, values, after if after != before else None))
             return made
 
         return call

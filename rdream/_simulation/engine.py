@@ -12,9 +12,9 @@ from pathlib import Path
 
 import numpy as np
 
+from rdream._progress import progress_meter
 from rdream._simulation.chance import is_loose_test, loose_part
 from rdream._simulation.fingerprint import fingerprint
-from rdream._simulation.progress import progress_meter
 from rdream._simulation.replication import Cell, Records, Test, checksums, differ, run_chunk
 from rdream._simulation.reuse import PROBES, Shelf
 from rdream._simulation.workers import StaleWorkersError, Worker, Workers

@@ -35,8 +35,10 @@ def prune_store(store: str | os.PathLike[str], *, dry_run: bool = False) -> pd.D
     table = _table(stored)
     for version, superseded in zip(stored, table["superseded"], strict=True):
         if superseded and not dry_run:
-            for path in version.files + [version.folder / "used"] * bool(version.used):
+            for path in version.files:
                 path.unlink(missing_ok=True)
+            if version.used:  # a file of that name which holds no time is not ours
+                (version.folder / "used").unlink(missing_ok=True)
             with suppress(OSError):  # it holds files that we skipped
                 version.folder.rmdir()
     return table.loc[table["superseded"]].reset_index(drop=True)

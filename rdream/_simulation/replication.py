@@ -113,13 +113,8 @@ def run_chunk(cell: Cell, tests: Mapping[str, Test], reps: Iterable[int]) -> dic
                         extra = {"rng": cell.stream(rep, TEST_STREAM)} if wants_rng[label] else {}
                         row = _read_answer(test(y.copy(), X.copy(), **extra))
                 except Exception as error:
-                    row = (
-                        np.nan,
-                        np.nan,
-                        0,
-                        True,
-                        f"{type(error).__name__}: {error}"[:LONGEST_FAILURE],
-                    )
+                    message = f"{type(error).__name__}: {error}"[:LONGEST_FAILURE]
+                    row = np.nan, np.nan, 0, True, message
                     fault = _is_machine_fault(error)
                 rows[label].append((*row, rep, data, fault))
     return {label: _as_records(found) for label, found in rows.items()}

@@ -43,7 +43,7 @@ class Version:
 
 
 def save(folder: Path, cell: Cell, method: str, code: str, records: Records) -> None:
-    """Write one chunk under a temporary name, then rename it: all or nothing."""
+    """Write one chunk, all or nothing."""
     start, stop = int(records["rep"][0]), int(records["rep"][-1]) + 1
     labels = folder.name, cell.seed, cell.scenario.name, dict(cell.parameters), method
     header = {"format": FORMAT, **dict(zip(LABELS, labels, strict=True)), "code": code}
@@ -52,12 +52,19 @@ def save(folder: Path, cell: Cell, method: str, code: str, records: Records) -> 
         folder.mkdir(parents=True, exist_ok=True)
         mark_used(folder)
     arrays = {name: records[name] for name in (*FIELDS, "data")}
-    partial, path = folder / f"{uuid.uuid4().hex}.partial", folder / f"{start}-{stop}.npz"
+    path, content = folder / f"{start}-{stop}.npz", io.BytesIO()
+    np.savez_compressed(content, allow_pickle=False, header=json.dumps(header), **arrays)
+    if not path.exists():  # another run's, or one that we may not read
+        write_whole(path, content.getvalue())
+
+
+def write_whole(path: Path, content: bytes | str) -> None:
+    """Write under another name and rename, so that no reader finds half a file."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
     try:
-        with partial.open("wb") as file:
-            np.savez_compressed(file, allow_pickle=False, header=json.dumps(header), **arrays)
-        if not path.exists():  # another run's, or one that we may not read
-            partial.replace(path)
+        partial.write_bytes(content.encode() if isinstance(content, str) else content)
+        partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
 

@@ -5,12 +5,12 @@ serves the shipped ones, with a folder for each job: ``running`` a notebook, wri
 ``outputs``, comparing with the ``paper``, and ``our_designs`` for the default test.
 """
 
-import os
 import pkgutil
 import sys
 from pathlib import Path
 from typing import Any
 
+from rdream._simulation.store import write_whole as write_whole
 from rdream.compendium.old_notebooks import OldPaths
 
 sys.meta_path.append(OldPaths())
@@ -31,14 +31,3 @@ def project_root() -> Path:
         if (folder / "data" / "published" / "rejection_rates.csv").is_file():
             return folder
     return here
-
-
-def write_whole(path: Path, content: bytes | str) -> None:
-    """Write under another name and rename, so that no reader finds half a file."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
-    try:
-        partial.write_bytes(content.encode() if isinstance(content, str) else content)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)

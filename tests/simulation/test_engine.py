@@ -5,7 +5,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import rdream
-from rdream._simulation import progress as _progress
+from rdream import _progress
 from rdream.scenarios import H11, H21
 
 RUN = {"n": 60, "p": 4, "a": [0, 0.6], "reps": 12, "seed": 5}

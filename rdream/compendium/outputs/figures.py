@@ -11,7 +11,8 @@ import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-LEVEL = 0.05
+from rdream._base import LEVEL
+
 TITLE_ROOM = 90  # characters of panel titles that fit across a figure
 # Label, colour (Okabe and Ito's palette), line style and marker. The paper's tests keep its lines.
 LOOKS = {

@@ -1,5 +1,6 @@
 """Measure anything on a scenario's data sets, for checks that need more than a p-value."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -7,13 +8,16 @@ import pandas as pd
 
 from rdream._base import Array, whole_number
 from rdream._methods import one_thread
-from rdream._simulation.progress import progress_meter
+from rdream._progress import progress_meter
 from rdream._simulation.replication import Cell
 from rdream._simulation.scenario import Scenario
 from rdream._simulation.simulate import grid_cells
 from rdream._simulation.workers import Workers
 
 Measurement = Callable[[Array, Array], Iterable[dict[str, Any]]]
+
+FEWEST_REPS = 5  # however large n is, so that a mean has a standard error
+TASKS_PER_CELL = 8  # so that several workers can share one slow cell
 
 
 def measure(
@@ -30,19 +34,15 @@ def measure(
     """
     tasks, most = [], whole_number("reps", settings["reps"], 1)
     for cell in grid_cells(scenario, parameters, settings["seed"]):
-        share = min(1, full_up_to / float(cell.parameters["n"] or 1))
-        reps = max(round(most * share), min(most, 5))
-        size = -(-reps // 8)
-        tasks += [
-            (cell, measurement, range(start, min(start + size, reps)))
-            for start in range(0, reps, size)
-        ]
+        share = min(1, full_up_to / cell.shape[0])
+        reps = range(max(round(most * share), min(most, FEWEST_REPS)))
+        length = math.ceil(len(reps) / TASKS_PER_CELL)
+        tasks += [(cell, measurement, reps[first : first + length]) for first in reps[::length]]
+    total, label = sum(len(reps) for *_, reps in tasks), tasks[0][0].scenario.name
 
     def attempt(workers: Workers) -> pd.DataFrame:
         chunks = {}
-        with progress_meter(
-            sum(len(task[-1]) for task in tasks), tasks[0][0].scenario.name, True
-        ) as advance:
+        with progress_meter(total, label, enabled=True) as advance:
             for number, rows, _ in workers.map(_chunk, tasks):
                 chunks[number] = rows
                 advance(len(tasks[number][-1]))
