@@ -52,19 +52,20 @@ def save(folder: Path, cell: Cell, method: str, code: str, records: Records) -> 
         folder.mkdir(parents=True, exist_ok=True)
         mark_used(folder)
     arrays = {name: records[name] for name in (*FIELDS, "data")}
-    path, content = folder / f"{start}-{stop}.npz", io.BytesIO()
+    content = io.BytesIO()
     np.savez_compressed(content, allow_pickle=False, header=json.dumps(header), **arrays)
-    if not path.exists():  # another run's, or one that we may not read
-        write_whole(path, content.getvalue())
+    # A chunk of this name is another run's, or one that we may not read.
+    write_whole(folder / f"{start}-{stop}.npz", content.getvalue(), overwrite=False)
 
 
-def write_whole(path: Path, content: bytes | str) -> None:
+def write_whole(path: Path, content: bytes | str, overwrite: bool = True) -> None:
     """Write under another name and rename, so that no reader finds half a file."""
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{uuid.uuid4().hex}.partial")
     try:
         partial.write_bytes(content.encode() if isinstance(content, str) else content)
-        partial.replace(path)
+        if overwrite or not path.exists():
+            partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
 
