@@ -14,7 +14,7 @@ import patsy
 from statsmodels.discrete.discrete_model import Logit, Poisson, Probit
 from statsmodels.genmod import families
 from statsmodels.genmod.generalized_linear_model import GLM
-from statsmodels.regression.linear_model import WLS
+from statsmodels.regression.linear_model import OLS, WLS
 from statsmodels.robust.robust_linear_model import RLM
 
 from rdream._base import Array, Rows, UntestableError
@@ -28,6 +28,7 @@ from rdream._models.glm import Generalised
 
 # The attributes that each class uses. statsmodels stores any keyword, used or not.
 USES = {
+    OLS: (),  # before WLS, which it extends
     WLS: ("weights",),
     RLM: (),
     GLM: ("var_weights", "n_trials", "freq_weights", "offset", "exposure"),
@@ -88,7 +89,7 @@ def source_frame(model: Any) -> Any:
 def _attributes(model: Any) -> dict[str, Array]:
     """The weights and offsets that this class of model uses, each of shape (n,)."""
     kind, name = next((k for k in USES if isinstance(model, k)), None), type(model).__name__
-    if kind is None or kind not in (type(model), WLS, RLM):  # GEE, for one, extends GLM
+    if kind is None or kind not in (type(model), OLS, WLS, RLM):  # GEE, for one, extends GLM
         advice = next((text for key, text in INSTEAD.items() if name.startswith(key)), SUPPORTED)
         raise UntestableError(f"{name} results are not supported. {advice}")
     if model.exog is None:
@@ -138,20 +139,29 @@ def _counts_and_weights(
 ) -> tuple[Array, Array, bool]:
     """How many rows each row stands for, their precisions, and whether it is split into trials.
 
-    A binomial table is split only if it is too short to test as it is. Unsplit, the test
+    Weights on a 0/1 response count rows, and `freq_weights` on a binomial proportion count its
+    trials. A binomial table is split only if it is too short to test as it is. Unsplit, the test
     allows for overdispersion.
     """
     y, one = model.endog, np.ones(len(model.endog))
     counts, weights = used.get("freq_weights", one), used.get("var_weights", one)
     if (counts % 1).any():
         raise UntestableError("freq_weights must be whole numbers; use var_weights for precision.")
-    if np.isin(y, (0, 1)).all() and not (weights % 1).any():
+    binary, binomial = np.isin(y, (0, 1)).all(), isinstance(family, families.Binomial)
+    if binary and not (weights % 1).any():
         counts, weights = counts * weights, one
     weights = weights * used.get("weights", 1) * used.get("n_trials", 1)
-    if isinstance(family, families.Binomial) and counts.sum() < least_rows(model.exog.shape[1]):
-        if np.allclose([weights, weights * y], np.round([weights, weights * y])):
-            return counts * weights.round(), one, True
+    if binomial and not binary and (weights == 1).all() and _are_trials(counts, y):
+        counts, weights = one, counts
+    if binomial and counts.sum() < least_rows(model.exog.shape[1]) and _are_trials(weights, y):
+        return counts * weights.round(), one, True
     return counts, weights, False
+
+
+def _are_trials(weights: Array, proportions: Array) -> bool:
+    """Whether the weights are whole numbers, and so are the successes that they imply."""
+    found = [weights, weights * proportions]
+    return np.allclose(found, np.round(found))
 
 
 def _table(model: Any, positions: Rows, omitted: int, request: Request) -> Table:

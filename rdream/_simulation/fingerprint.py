@@ -6,6 +6,7 @@ variables and other functions. We follow all of these, as far as the installed l
 """
 
 import bisect
+import copyreg
 import dis
 import functools
 import sys
@@ -80,7 +81,7 @@ def _parts(value: Any) -> Parts | str:
         case FunctionType():
             held = value.__code__, value.__defaults__, value.__kwdefaults__, value.__closure__
             named = {name: value.__globals__.get(name) for name in _global_names(value.__code__)}
-            return dict(enumerate(held)) | named
+            return dict(enumerate([*held, vars(value)])) | named
         case CellType():
             return {"value": value.cell_contents}
         case property():
@@ -92,7 +93,8 @@ def _parts(value: Any) -> Parts | str:
     if is_wrapper and not isinstance(value, functools.partial | MethodType):
         return {"wrapped": value.__wrapped__}  # a cache or a compiler, which changes no result
     # Pickle's recipe for rebuilding it: a class, arguments, attributes, and iterators of items.
-    recipe = value.__reduce_ex__(4)
+    reducer = copyreg.dispatch_table.get(type(value))  # as for a regular expression
+    recipe: Any = reducer(value) if reducer else value.__reduce_ex__(4)
     if isinstance(recipe, str):
         return recipe
     return dict(enumerate([*recipe[:3], *(list(items or ()) for items in recipe[3:5])]))

@@ -57,6 +57,12 @@ def test_a_keyword_that_the_class_ignores_is_ignored(d, make, keyword):
     pd.testing.assert_series_equal(result.params, fit.params, atol=1e-6)
 
 
+def test_ols_ignores_the_weights_that_it_stores(d):
+    with pytest.warns(UserWarning, match="[Ww]eights"):
+        fit = smf.ols("y ~ x", d, weights=d["w"]).fit()
+    pd.testing.assert_series_equal(lack_of_fit(fit, robust=False).params, fit.params)
+
+
 def test_data_that_no_longer_give_the_fitted_values_are_refused(d):
     X = np.column_stack([np.ones(120), d["x"]])
     fit = sm.OLS(d["y"].to_numpy(), X).fit()
@@ -125,6 +131,7 @@ def test_eight_doses_are_tested_as_their_trials(bend):
     for model in (
         sm.GLM(np.c_[hits, trials - hits], X, sm.families.Binomial()),
         sm.GLM(hits / trials, X, BINOMIAL, var_weights=trials),
+        sm.GLM(hits / trials, X, BINOMIAL, freq_weights=trials),
     ):
         with pytest.warns(CautionWarning, match="each trial"):
             result = lack_of_fit(model.fit())

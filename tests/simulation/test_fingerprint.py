@@ -13,7 +13,7 @@ from rdream._simulation.simulate import grid_cells
 
 (CELL,) = grid_cells(rdream.Scenario("plain"), {"n": 30, "p": 1}, 0)
 IMPORTS = """
-import collections, dataclasses, functools, threading, types
+import collections, dataclasses, functools, re, threading, types
 from functools import partial
 import numpy as np, pandas as pd, rdream
 from scipy import stats
@@ -48,6 +48,8 @@ EDITS = {
     "table": ("f = partial(g, a=pd.DataFrame({'u': [1.0], 'v': [?]}))", "'s'", "'t'"),
     "law": ("f = partial(g, a=stats.t(?), b=norm)", "3", "4"),
     "ordered dict": ("f = partial(g, a=collections.OrderedDict(k=?))", "1", "2"),
+    "regular expression": ("f = partial(g, a=re.compile(?))", "'a'", "'b'"),
+    "function's attribute": ("def f(y, X): return f.k\nf.k = ?", "0", "1"),
     "beside a lock": ("f = partial(g, a=[threading.Lock(), ?])", "1", "2"),
     "decorated": ("@np.errstate(all='ignore')\ndef f(y, X): return ?", "0", "1"),
     "cached": ("@functools.cache\ndef h(): return ?\nf = lambda y, X: h()", "0", "1"),
