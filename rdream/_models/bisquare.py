@@ -35,35 +35,22 @@ def weighted_step(basis: Array, weights: Array, residuals: Array) -> Array:
     (B W B') step = B W e. A tiny ridge holds still a coefficient whose rows all have weight
     zero. It damps the step only, so it does not move the point that the steps converge to.
 
-    It is written out because `np.linalg.solve` made a simulation of OPG and DEE a tenth slower,
-    and takes several seconds to compile.
+    The solution is written out because `np.linalg.solve` made a simulation of OPG and DEE a tenth
+    slower, and takes several seconds to compile.
     """
-    k, n = basis.shape
-    system = np.empty((k, k + 1))
-    weighted = np.empty(n)
-    for a in range(k):
-        total = 0.0
-        for i in range(n):
-            weighted[i] = basis[a, i] * weights[i]
-            total += weighted[i] * residuals[i]
-        system[a, k] = total
-        for b in range(a, k):
-            total = 0.0
-            for i in range(n):
-                total += weighted[i] * basis[b, i]
-            system[a, b] = total
-        system[a, a] += RIDGE
+    k, weighted = len(basis), basis * weights
+    system, step = weighted @ basis.T, weighted @ residuals
     for a in range(k):  # Gaussian elimination on the upper triangle
+        system[a, a] += RIDGE
         for b in range(a + 1, k):
             factor = system[a, b] / system[a, a]
-            for c in range(b, k + 1):
+            step[b] -= factor * step[a]
+            for c in range(b, k):
                 system[b, c] -= factor * system[a, c]
-    step = np.empty(k)
-    for a in range(k - 1, -1, -1):
-        total = system[a, k]
+    for a in range(k - 1, -1, -1):  # back substitution
         for b in range(a + 1, k):
-            total -= system[a, b] * step[b]
-        step[a] = total / system[a, a]
+            step[a] -= system[a, b] * step[b]
+        step[a] /= system[a, a]
     return step
 
 

@@ -22,7 +22,7 @@ class Fit:
 
 
 def median(values: Array) -> float:
-    """As `np.median`, which takes ten times as long on a few hundred values."""
+    """As `np.median`, which makes a simulation of a curve about a tenth slower."""
     ordered = np.sort(values)
     return float(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
 
