@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
 
 from rdream._base import Array, UntestableError
 from rdream._models.fit import BISQUARE, Fit, residual_scale
@@ -100,8 +99,7 @@ def descend(
         tangent = tangent / lengths
         weighted = tangent.T * weights
         while True:
-            # LAPACK directly: np.linalg.solve's checks would add a tenth to the fit's time.
-            step = lapack.dgesv(weighted @ tangent + damping * identity, weighted @ residuals)[2]
+            step = np.linalg.solve(weighted @ tangent + damping * identity, weighted @ residuals)
             proposal = params + step / lengths
             trial = y - curve.values(proposal)
             if loss(trial / scale)[0] <= total and np.isfinite(trial).all():
