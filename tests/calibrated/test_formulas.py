@@ -1,5 +1,6 @@
 """The default test against plain.py, on small samples that between them reach every correction."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -12,7 +13,16 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
 import rdream
-from rdream._calibrated import flips, magnitude, place, remote, replicates, suspects
+from rdream._calibrated import (
+    flips,
+    magnitude,
+    place,
+    regression,
+    remote,
+    replicates,
+    spread,
+    suspects,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::rdream.CautionWarning")
 
@@ -51,6 +61,7 @@ def skewed_and_unequal_errors(rng):
     d["x2"] = np.exp(d.x2 / 2)
     mean = d.x1 + d.x2
     d["y"] = 3 * mean + d.x1**2 / 2 - np.exp(mean / 3 + mean**2 / 15) * rng.exponential(size=260)
+    d.loc[d.x1.argmin(), "y"] += 500
     return d, "x1 + x2", {}
 
 
@@ -104,6 +115,20 @@ def events(rng):
     d = normal(rng, 90, 2)
     d["y"] = 1 * (rng.logistic(d.x1 + d.x2**2 - 1) > 0)
     return d, "x1 + x2", {"family": sm.families.Binomial()}
+
+
+@example
+def counts_of_even_spread(rng):
+    d = normal(rng, 60, 1)
+    d["y"] = rng.normal(np.exp(4 + d.x1) + 2 * np.sin(3 * d.x1), 1).round()
+    return d, "x1", {"family": sm.families.Poisson()}
+
+
+@example
+def a_product_without_its_main_effect(rng):
+    d = normal(rng, 40, 1).assign(f1=rng.choice(list("uv"), 40))
+    d["y"] = rng.normal(d.x1 + (1 + d.x1) * (d.f1 == "u"))
+    return d, "x1 + x1:f1", {}
 
 
 @example
@@ -229,7 +254,61 @@ def test_the_magnitude_equals_the_plain_one(name, monkeypatch):
     result, logs = both(name, monkeypatch)
     line = place.locate(result._run).position
     expected = plain_readings.magnitude(*plain_fit(name), logs, line)
-    assert magnitude.measure(result._run).size == pytest.approx(expected, rel=1e-3)
+    found, (data, fit) = magnitude.measure(result._run), plain_fit(name)
+    assert found.size == pytest.approx(expected, rel=1e-3)
+    scales = (1 if data.weights is None else np.sqrt(data.weights)) / result._run.fit.roots
+    np.testing.assert_allclose(found.errors, found.standard * scales[fit.used])
+
+
+def test_the_magnitude_takes_ten_terms_at_most(monkeypatch):
+    """The flips are lowered until every term is significant."""
+    result, logs = both("many_covariates", monkeypatch)
+    evidence = result._run.evidence
+    run = replace(result._run, evidence=replace(evidence, bests=evidence.bests - 99))
+    logs = {term: np.r_[values[0], values[1:] - 99] for term, values in logs.items()}
+    line = place.locate(run).position
+    expected = plain_readings.magnitude(*plain_fit("many_covariates"), logs, line)
+    assert magnitude.measure(run).size == pytest.approx(expected, rel=1e-3)
+
+
+def test_a_row_that_is_fitted_nearly_by_force_has_no_say_in_the_scale():
+    rng, used = np.random.default_rng(0), np.ones(20, dtype=bool)
+    for far in 22, 31:  # one minus its leverage is 0.014, and then 0.007
+        D, y = np.c_[np.ones(20), np.r_[np.linspace(-1, 1, 19), far]], rng.normal(size=20)
+        found = regression.regress(*regression.orthonormal(D, used), y, robust=False)
+        assert found.scale == pytest.approx(plain.regress(D, y, used, robust=False)[1])
+
+
+def test_a_fit_that_would_cycle_converges_once_its_scale_is_held():
+    rng, used = np.random.default_rng(25), np.ones(12, dtype=bool)  # one sample in a thousand does
+    D, y = np.c_[np.ones(12), rng.normal(size=(12, 4))], rng.standard_cauchy(12)
+    found = regression.regress(*regression.orthonormal(D, used), y)
+    assert found.converged
+    assert found.scale == pytest.approx(plain.regress(D, y, used)[1])
+
+
+@pytest.mark.parametrize("steepness", [0.5, 2.5])
+def test_the_error_scales_equal_the_plain_ones(steepness):
+    rng = np.random.default_rng(0)
+    for n in 12, 16, 25, 40, 100, 600:
+        x, used = rng.standard_t(3, n), np.ones(n, dtype=bool)
+        t = np.exp(steepness * x.clip(-3, 3)) * rng.choice([-1, 1], n) * rng.uniform(0.5, 1, n)
+        t /= np.sqrt(np.mean(t**2))
+        expected = plain.relative_spread(x, t, used)
+        np.testing.assert_allclose(spread.relative_spread(x, t, used), expected, rtol=1e-4)
+        expected = plain.relative_deviation([x], t)
+        np.testing.assert_allclose(spread.relative_deviation(x[None], t), expected, rtol=1e-4)
+
+
+def test_the_shortcut_for_a_row_near_the_edge_changes_nothing():
+    """In a small table, such a row pulls the fit so far that its own residual looks harmless."""
+    x, kept = np.r_[np.linspace(-1, 1, 14), 3.8], set()
+    for miss in 4, 5, 6, 7, 8, 9, 10:
+        d = pd.DataFrame({"x1": x, "y": x + np.r_[np.sin(np.arange(14) ** 2), miss]})
+        data, used = as_data(d, "x1", {}), library(d, "x1", {})._run.fit.used
+        assert list(used) == list(plain.screened_fit(data, remote_of(data)[0]).used)
+        kept.add(used.all())
+    assert kept == {True, False}
 
 
 COVARIATES = {
@@ -251,6 +330,11 @@ def test_remote_rows_equal_the_plain_ones(name):
         np.testing.assert_allclose(found.radii, radii, rtol=1e-3, atol=1e-4)
 
 
+def test_the_core_stops_growing_after_ten_rounds():
+    X = np.random.default_rng(12).pareto(0.5, (300, 3))  # a rare sample that would need more
+    assert list(remote.remote_rows(X, 9).rows) == list(plain.remote_rows(X, 4)[0])
+
+
 @pytest.mark.parametrize(("wrong", "unit"), [(2, 4), (4, 9), (9, 6), (14, 12)])
 @pytest.mark.parametrize("slope", [0.2, 0.5])
 def test_suspect_rows_equal_the_plain_ones(wrong, unit, slope):
@@ -263,6 +347,31 @@ def test_suspect_rows_equal_the_plain_ones(wrong, unit, slope):
     rows, radii = remote_of(data)
     assert list(run.fit.used) == list(plain.screened_fit(data, rows).used)
     assert list(suspects.suspect_rows(run)) == list(plain_readings.suspect_rows(data, rows, radii))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_doubt_in_remote_rows_equals_the_plain_one(seed, monkeypatch):
+    rng = np.random.default_rng(seed)
+    d = normal(rng, 60, 3)
+    d["x2"] = d.x1 + d.x2 / 5
+    d["y"] = rng.normal(d.x1 + d.x3 + d.x3**2 / 9)
+    d.loc[:3, ["x1", "x3"]] += [1.8, 6]
+    terms = "x1 + x2 + x3 + I(x3**2)"
+    data, run = as_data(d, terms, {}), library(d, terms, {})._run
+    excess = plain_readings.excess_of_misses(data, remote_of(data)[0])
+    for margin in excess - 0.001, excess + 0.001:
+        monkeypatch.setattr(suspects, "MARGIN", margin)
+        assert suspects.suspect_rows(run).any() == (margin < excess)
+
+
+def test_remote_rows_are_doubted_beyond_an_excess_of_four():
+    x, excesses = np.r_[np.linspace(-1, 1, 39), 9], []
+    for y in np.linspace(0.5, 5, 10):
+        d = pd.DataFrame({"x1": x, "y": np.r_[x[:-1] + np.sin(np.arange(39) ** 2), y]})
+        data, run = as_data(d, "x1", {}), library(d, "x1", {})._run
+        excesses.append(plain_readings.excess_of_misses(data, remote_of(data)[0]))
+        assert suspects.suspect_rows(run).any() == (excesses[-1] > 4)
+    assert np.histogram(excesses, [2, 4, 8])[0].all(), excesses
 
 
 @pytest.mark.parametrize("point", [0, 3, 7])

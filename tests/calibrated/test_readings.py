@@ -113,6 +113,20 @@ def test_a_reading_dissents_on_its_case_and_not_on_the_counter_case(draw):
     assert found.count(wrong) <= 2, found
 
 
+def test_only_a_reading_of_the_mean_brings_the_caution_on_skewness():
+    for result in *ten(misscaled), *ten(outliers_together):
+        assert not any("skewed" in caution for caution in result.cautions)
+
+
+def test_rows_set_aside_stay_aside_when_the_mean_is_read():
+    y, X = skewed_and_uneven(np.random.default_rng(0))
+    X[0], y[0] = 1e3, -1e3
+    result = quick(y, X)
+    assert outcome(result) == readings.MEAN_PASSES
+    assert 0 in result.set_aside
+    assert list(result._dissent.run.fit.used) == list(result._run.fit.used)
+
+
 @pytest.mark.parametrize("draw", CASES)
 def test_the_pvalue_is_small_exactly_when_the_verdict_is_rejected(draw):
     for result in ten(draw):
@@ -196,7 +210,7 @@ def test_a_test_of_the_mean_cautions_when_remote_rows_decide(form):
     d = ages(0)
     coded = d.index[d["event"] == 0][:3]
     names = ", ".join(map(str, coded))
-    with pytest.warns(rdream.CautionWarning, match=f"remote.*they decide the .*: {names}\\."):
+    with pytest.warns(rdream.CautionWarning, match=f"decide the verdict.*: {names}\\."):
         result = MEANS[form](ages(0, coded))
     assert result.set_aside.empty
     assert MEANS[form](ages(0, coded), leverage="trust").cautions == ()

@@ -1,15 +1,25 @@
 """The default test's yes-or-no rules, each tried on both sides of its threshold."""
 
-from dataclasses import replace
 from types import SimpleNamespace as Stub
 
 import numpy as np
 import pytest
+import statsmodels.api as sm
 from scipy import stats
 from scipy.signal import lfilter
 
 import rdream
-from rdream._calibrated import centre, features, magnitude, procedure, readings, regression, remote
+from rdream._calibrated import (
+    centre,
+    features,
+    magnitude,
+    procedure,
+    readings,
+    remote,
+    replicates,
+    scores,
+    suspects,
+)
 from rdream._inputs.variables import Variable
 from rdream._report import serial
 
@@ -62,7 +72,7 @@ def test_no_row_is_remote_unless_the_core_has_three_rows_more_than_variables(p, 
     assert remote.remote_rows(X, 0).rows[0] == found
 
 
-@pytest.mark.parametrize(("miss", "aside", "fits"), [(0, [], 1), (3, [], 3), (4.2, [0], 2)])
+@pytest.mark.parametrize(("miss", "aside", "fits"), [(2, [], 1), (3, [], 3), (4.2, [0], 2)])
 def test_a_row_near_the_edge_costs_more_fits_only_if_it_misses(miss, aside, fits, monkeypatch):
     rng, calls, fit_null = np.random.default_rng(0), [], procedure.fit_null
     x, errors = np.r_[4.5, rng.uniform(-1.7, 1.7, 199)], np.r_[miss, rng.normal(size=199)]
@@ -71,14 +81,6 @@ def test_a_row_near_the_edge_costs_more_fits_only_if_it_misses(miss, aside, fits
     run = procedure.calibrated_test(given, rng, 19)
     assert list(np.flatnonzero(~run.fit.used[run.stands_for])) == aside
     assert len(calls) == fits
-
-
-def test_the_fit_converges_on_small_wild_samples():
-    rng, used = np.random.default_rng(0), np.ones(12, dtype=bool)
-    for _ in range(150):
-        design = np.c_[np.ones(12), rng.normal(size=(12, 4))]
-        basis = regression.orthonormal(design, used)
-        assert regression.regress(*basis, 1e3 * design[:, 1] + rng.standard_cauchy(12)).converged
 
 
 def searched(numbers, *levels):
@@ -184,13 +186,15 @@ def test_fewer_than_twenty_clusters_get_a_caution(sample, count, few):
     assert cautioned(quick(*sample, groups=np.arange(120) % count), "clusters") == few
 
 
-@pytest.mark.parametrize(("square", "decides"), [(9.5, False), (12.5, True)])
-def test_a_remote_row_decides_the_fit_beyond_the_chi_square_point(square, decides):
-    """One remote row has one degree of freedom, for which the 0.1% point is 10.8."""
-    x = np.linspace(-1, 1, 100)
-    y = x + stats.zscore(x**2)  # rejected with or without the row; the residuals' scale is one
-    slope = 1 + np.sqrt(square / (x @ x))  # the fit follows a row as remote as this one
-    result = quick(np.r_[y, 1e3 * slope], np.r_[x, 1e3], robust=False)
+@pytest.mark.parametrize(
+    ("m", "square", "decides"), [(1, 10.3, False), (1, 11.8, True), (5, 13, False), (5, 15, True)]
+)
+def test_remote_rows_decide_the_fit_beyond_the_chi_square_point(m, square, decides):
+    """The 0.1% point is 10.8 for one row, and 13.8 for as many rows as coefficients or more."""
+    x, far = np.linspace(-1, 1, 100), 1e3 + np.arange(m)
+    y = x + stats.zscore(x**2)  # rejected with or without the rows; the residuals' scale is one
+    slope = 1 + np.sqrt(square / (x @ x))  # the fit follows rows as remote as these
+    result = quick(50 * np.r_[y, far * slope], np.r_[x, far], robust=False)
     assert cautioned(result, "decide the fitted coefficients") == decides
 
 
@@ -222,10 +226,11 @@ def test_a_misfit_is_measured_up_to_ten_thousand_error_scales(bend, measured):
     assert np.isfinite(result.misfit_size) == measured
 
 
-def test_a_large_table_is_thinned_before_its_misfit_is_measured(sample, monkeypatch):
-    run = quick(*sample, leverage="trust")._run
-    monkeypatch.setattr(magnitude, "MAX_ROWS", 50)
-    assert len(magnitude.measure(replace(run)).errors) == 40
+@pytest.mark.parametrize(("n", "measured"), [(20_000, 20_000), (20_002, 10_001)])
+def test_a_large_table_is_thinned_before_its_misfit_is_measured(n, measured):
+    x = np.linspace(-1, 1, n)
+    run = rdream.lack_of_fit(np.random.default_rng(0).normal(x), x, resamples=19)._run
+    assert len(magnitude.measure(run).errors) == measured
 
 
 @pytest.mark.parametrize(("slope", "names"), [(0.28, ("x1", "x2")), (0.4, ("x1", "x2", "x3"))])
@@ -252,3 +257,84 @@ def test_a_bend_across_the_index_is_found_along_its_own_direction(sign):
     result = quick(rng.normal(9 * X[:, 4] + sign * (X @ across) ** 2), X)
     assert (result.misfit_kind, result.misfit) == (features.JOINT, ("x1", "x2", "x3", "x4"))
     assert abs(result.directions[:, 0] @ across) > 0.95
+
+
+def test_equal_rows_are_no_copies_in_a_glm_or_in_different_clusters():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=40)
+    y, x = np.tile(rng.poisson(np.exp(6 + x)), 2), np.tile(x, 2)
+    assert quick(y, x, robust=False).copies == 40
+    assert quick(sm.GLM(y, sm.add_constant(x), sm.families.Poisson()).fit()).copies == 0
+    assert quick(y, x, groups=np.arange(80) // 2).copies == 0
+
+
+@pytest.mark.parametrize(("trials", "weighted"), [(1, False), (3, True)])
+def test_a_binary_response_gets_no_estimated_variance(trials, weighted, monkeypatch):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=80)
+    hits = rng.binomial(trials, stats.logistic.cdf(x))
+    fit = sm.GLM(np.c_[hits, trials - hits], sm.add_constant(x), sm.families.Binomial()).fit()
+    before = quick(fit).statistic
+    monkeypatch.setattr(scores, "relative_deviation", lambda lines, _: np.exp(lines[0]))
+    assert (quick(fit).statistic != before) == weighted
+
+
+@pytest.mark.parametrize(
+    ("near", "far", "hidden"), [(0, 8, 0), (1, 7, 3), (4, 4, 8), (10, 10, 5), (20, 10, 0)]
+)
+def test_three_more_rows_are_doubted_for_each_near_the_edge(near, far, hidden, monkeypatch):
+    """But no more than are remote, and no more than make a quarter of all."""
+    radii = np.r_[[2.1] * far, [1.9] * near, np.linspace(0.9, 0, 100 - near - far)]
+    monkeypatch.setattr(suspects, "_borne_out", lambda _: False)
+    found = suspects.suspect_rows(Stub(remote=remote.Remote(radii > 1, radii)))
+    assert list(np.flatnonzero(found)) == list(range(far + near + hidden))
+
+
+@pytest.mark.parametrize(("miss", "counts"), [(2, False), (3, True)])
+def test_replicates_that_miss_by_little_are_left_to_the_main_test(miss, counts):
+    x = np.repeat(np.arange(10.0), 10)
+    errors = stats.zscore(np.sin(np.arange(100) ** 2).reshape(10, 10), axis=1).ravel()
+    pvalue = replicates.worst_replicates(quick(x + errors + miss * (x == 4), x)._run)[0]
+    assert (pvalue < 0.02) == counts
+
+
+def test_the_three_design_points_that_miss_most_clearly_are_tried():
+    """A gross replicate counts for little, and a point that pulls the fit for more."""
+    t = np.array([[99, 0], [3, 3], [2.5, 2.5], [2, 2], [1, 1]]).ravel()
+    basis = np.sqrt([[0, 0, 0, 0, 0, 0, 0, 0, 0.45, 0.45]])
+    fit = Stub(standard=t, basis=basis, used=np.ones(10, dtype=bool))
+    assert list(replicates._candidates(fit, np.arange(10) // 2, np.full(5, 2))) == [4, 1, 2]
+
+
+def test_clean_data_that_pass_are_read_only_once(monkeypatch):
+    search, calls, x = procedure._search, [], np.arange(30.0)
+    monkeypatch.setattr(procedure, "_search", lambda *a: calls.append(a) or search(*a))
+    assert (quick(x + np.sin(x**2), x).verdict, len(calls)) == ("not rejected", 1)
+
+
+def test_a_test_of_the_mean_has_one_reading(monkeypatch):
+    monkeypatch.setattr(readings, "worst_replicates", lambda run: (0.001, run.fit.used))
+    x = np.arange(30.0)
+    assert quick(x + np.sin(x**2), x, robust=False).verdict == "not rejected"
+
+
+def test_a_bend_in_the_only_variable_is_named_for_it():
+    x = np.linspace(-1, 1, 60)
+    for y in x + np.sin(np.arange(60) ** 2), x + 9 * x**3 + np.sin(np.arange(60) ** 2):
+        assert quick(y, x).misfit_kind == features.SINGLE
+
+
+def test_factors_that_multiply_are_named_as_an_interaction():
+    a, b = np.divmod(np.arange(150) % 16, 4)
+    d = {"a": a, "b": b, "y": np.random.default_rng(0).normal(a * b)}
+    result = quick("y ~ C(a) + C(b)", data=d)
+    assert (result.misfit_kind, result.misfit) == (features.PAIR, ("a", "b"))
+
+
+def test_a_variable_that_the_evidence_clears_is_not_blamed():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(150, 2))
+    index = X @ [1, 0.3]
+    result = quick(rng.normal(300 * index + np.sin(9 * index), 0.3), X)
+    assert result.evidence["pvalue"]["x1"] > 0.05
+    assert (result.verdict, result.misfit_kind) == ("rejected", features.INDEX)
