@@ -61,7 +61,6 @@ def skewed_and_unequal_errors(rng):
     d["x2"] = np.exp(d.x2 / 2)
     mean = d.x1 + d.x2
     d["y"] = 3 * mean + d.x1**2 / 2 - np.exp(mean / 3 + mean**2 / 15) * rng.exponential(size=260)
-    d.loc[d.x1.argmin(), "y"] += 500
     return d, "x1 + x2", {}
 
 
@@ -118,17 +117,24 @@ def events(rng):
 
 
 @example
-def counts_of_even_spread(rng):
-    d = normal(rng, 60, 1)
-    d["y"] = rng.normal(np.exp(4 + d.x1) + 2 * np.sin(3 * d.x1), 1).round()
+def counts_with_a_large_misfit(rng):
+    d = pd.DataFrame({"x1": np.linspace(-1, 1, 100)})
+    d["y"] = (np.exp(4 + 1.5 * d.x1) * rng.normal(1 + 0.3 * np.sin(6 * d.x1), 0.05)).round()
     return d, "x1", {"family": sm.families.Poisson()}
 
 
 @example
-def a_product_without_its_main_effect(rng):
-    d = normal(rng, 40, 1).assign(f1=rng.choice(list("uv"), 40))
-    d["y"] = rng.normal(d.x1 + (1 + d.x1) * (d.f1 == "u"))
-    return d, "x1 + x1:f1", {}
+def a_variable_without_a_linear_term(rng):
+    d = normal(rng, 40, 2)
+    d["y"] = rng.normal(d.x1 + d.x2)
+    return d, "x1 + np.sin(x2) + np.exp(x2)", {}
+
+
+@example
+def an_outlier_among_quiet_rows(rng):
+    d = pd.DataFrame({"x1": np.linspace(-1, 1, 100)})
+    d["y"] = rng.normal(3 * d.x1 + 3 * d.x1**2, np.exp(1.5 * d.x1)) + 300 * (d.index == 3)
+    return d, "x1", {}
 
 
 @example
