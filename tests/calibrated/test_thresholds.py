@@ -159,8 +159,8 @@ def test_skewed_and_uneven_errors_are_judged_as_by_scipy(monkeypatch):
     assert len(seen) == 4
 
 
-@pytest.mark.parametrize(("pvalue", "dissents"), [(0.019, True), (0.021, False)])
-def test_replicates_overturn_a_pass_at_two_percent(pvalue, dissents, monkeypatch):
+@pytest.mark.parametrize(("pvalue", "dissents"), [(0.009, True), (0.011, False)])
+def test_replicates_overturn_a_pass_at_one_percent(pvalue, dissents, monkeypatch):
     monkeypatch.setattr(readings, "worst_replicates", lambda run: (pvalue, run.fit.used))
     x = np.arange(30.0)
     result = quick(x + np.sin(x**2), x)
@@ -295,7 +295,7 @@ def test_replicates_that_miss_by_little_are_left_to_the_main_test(miss, counts):
     x = np.repeat(np.arange(10.0), 10)
     errors = stats.zscore(np.sin(np.arange(100) ** 2).reshape(10, 10), axis=1).ravel()
     pvalue = replicates.worst_replicates(quick(x + errors + miss * (x == 4), x)._run)[0]
-    assert (pvalue < 0.02) == counts
+    assert (pvalue < 0.01) == counts
 
 
 def test_the_three_design_points_that_miss_most_clearly_are_tried():

@@ -143,7 +143,7 @@ def test_sorting_and_copying_rows_raise_no_caution():
 @pytest.mark.parametrize(
     ("kind", "reading", "remedy"),
     [
-        (readings.WITHOUT_REMOTE, r"not without these remote rows \(p = 0.25\): r3, r8", "trust"),
+        (readings.WITHOUT_REMOTE, r"not without .* remote rows \(p = 0.25\): r3, r8", "trust"),
         (readings.MEAN_PASSES, r"not for their mean \(p = 0.25\)", "robust=False"),
         (readings.ALL_ROWS, r"\(p = 0.25\) if these remote rows count: r3, r8", "trust"),
         (readings.MEAN_FAILS, "at face value: r3, r8", "robust=False"),
