@@ -63,7 +63,7 @@ all_X[5:8] += 9
 #
 # The library has two more safeguards, which our symmetric covariates do not need. It takes a
 # logarithm of a skewed covariate, so that a long tail is not called remote. And it never lets the
-# core jump a gap that is wider than the core itself.
+# core jump a gap that is much wider than the core.
 
 # %%
 spread = ((all_X - np.median(all_X, axis=0)) ** 2).sum(axis=1)

@@ -17,6 +17,7 @@ SKEW_NOISE = 3.5  # n times the variance of the log ratio of a normal sample's t
 # Added to a standardised variable's variance on the core. If a quarter of its values are equal
 # it may be constant there, and half a unit is then no distance; otherwise this only guards.
 LUMPY_VARIANCE, LEAST_VARIANCE = 0.25, 1e-6
+GAP = 1.6  # widths of the core; a dilution series, in steps of up to 2.5 times, has no such gap
 LEAST_WIDTH = 2.0  # standard deviations, for a variable that is constant on the core
 LEAST_RANGE = 0.01  # added to a half-range, which ties can make zero
 
@@ -43,7 +44,7 @@ def remote_rows(X: Array, fewest: int) -> Remote:
     The core starts as the tightest three quarters of the rows. With m rows in it, a row joins
     if it lies in the core's prediction ellipsoid, that is, if its squared Mahalanobis distance is
     at most ``p (m + 1) / (m - p)`` times the upper `REMOTE` point of F(p, m - p). It must also
-    lie no further beyond the core's range of any variable than that range is wide.
+    lie within `GAP` times the core's range of that range, in every variable.
     """
     n, p = X.shape
     start = int(CORE * n) + 1
@@ -72,13 +73,13 @@ def remote_rows(X: Array, fewest: int) -> Remote:
 
 
 def _beyond_a_gap(Z: Array, ordered: Array) -> Mask:
-    """The rows of Z (n, p) that a gap wider than the core parts from it, in some variable.
+    """The rows of Z (n, p) that a gap much wider than the core parts from it, in some variable.
 
     `ordered` (m, p) holds the core's sorted values. The logarithm of a very skewed or lumpy
     variable would otherwise let in any value at all.
     """
     low, high = ordered[0], ordered[-1]
-    width = np.maximum(high - low, LEAST_WIDTH)
+    width = GAP * np.maximum(high - low, LEAST_WIDTH)
     return np.asarray(((Z < low - width) | (Z > high + width)).any(axis=1))
 
 

@@ -7,24 +7,28 @@ it. And a few rows have too few patterns of signs for any flip test to find them
 from contextlib import suppress
 
 import numpy as np
-from scipy.special import stdtr
+import pandas as pd
+from scipy.special import chdtrc, stdtr
 
 from rdream._base import Mask, Rows, UntestableError
 from rdream._calibrated.order import design_points
 from rdream._calibrated.procedure import MISSED, Run
 from rdream._calibrated.regression import LEAST_ROOM
-from rdream._calibrated.scores import NullFit, fit_null
+from rdream._calibrated.scores import NullFit, fit_with_spread
 
 PLAIN = 2.5  # error scales; a smaller miss hardly fades, so it is left to the main test
+UNEVEN = 0.01  # the level at which the replicates' scatter counts as differing between points
+TIED = 1e-12  # a variance, in error scales, that is rounding error
 TRIED = 3  # points, since a fit that follows a bad one makes its neighbours look worse than it
 
 
 def worst_replicates(run: Run) -> tuple[float, Mask]:
     """The design point whose replicates miss most clearly: a p-value, and its rows (n,).
 
-    A point is judged by a fit that leaves it out. Its miss must be too large for noise, and its
-    rows too many for stray outliers. The p-value is the larger of those two chances, times the
-    number of points that have replicates. With clusters, replicates must be in different ones.
+    A point is judged by a fit that leaves it out, and that has no trend in the spread for the miss
+    to hide in. The miss must be too large for noise, and its rows too many for stray outliers. The
+    p-value is the larger of those two chances, times the number of points that have replicates.
+    With clusters, replicates must be in different ones.
     """
     points, groups = design_points(run.sample, by_extras=False), run.sample.groups
     counts = np.bincount(points if groups is None else np.unique([points, groups], axis=1)[0])
@@ -32,8 +36,9 @@ def worst_replicates(run: Run) -> tuple[float, Mask]:
     for point in _candidates(run.fit, points, counts):
         rows, m = points == point, counts[point]
         with suppress(UntestableError):  # the other rows may be too few to fit
-            fit = fit_null(run.sample, run.fit.used & ~rows)
-            chance = max(_chance_of_noise(fit, rows, m), _chance_of_strays(fit, rows, m))
+            fit = fit_with_spread(run.sample, run.fit.used & ~rows, np.ones(len(rows)))
+            noise = _chance_of_noise(fit, rows, m, pooling=_scatter_is_even(fit, points, point))
+            chance = max(noise, _chance_of_strays(fit, rows, m))
             found.append((float((counts > 1).sum() * chance), rows))
     return min(found, key=lambda pair: pair[0])
 
@@ -51,13 +56,33 @@ def _candidates(fit: NullFit, points: Rows, counts: Rows) -> Rows:
     return replicated[np.argsort(-clarity[replicated], kind="stable")[:TRIED]]
 
 
-def _chance_of_noise(fit: NullFit, rows: Mask, m: int) -> float:
+def _scatter_is_even(fit: NullFit, points: Rows, point: int) -> bool:
+    """Bartlett's test that the replicates scatter alike at all design points.
+
+    The noisiest point other than this one is left out, since it may hold a stray outlier. So are
+    points whose replicates tie. Let J points have variances v on d degrees of freedom, which pool
+    to s^2. Then
+    ``sum(d log(s^2 / v)) / (1 + (sum(1 / d) - 1 / sum(d)) / (3 J - 3))`` is chi-square on J - 1.
+    """
+    by_point = pd.Series(fit.standard).groupby(points)
+    v = by_point.var().loc[lambda variances: variances > TIED]
+    v = v.drop(v.drop(point, errors="ignore").nlargest(1).index)
+    if len(v) < 2:
+        return True
+    d = by_point.size()[v.index] - 1
+    correction = 1 + ((1 / d).sum() - 1 / d.sum()) / (3 * len(v) - 3)
+    statistic = d @ np.log(np.average(v, weights=d) / v) / correction
+    return bool(chdtrc(len(v) - 1, statistic) > UNEVEN)
+
+
+def _chance_of_noise(fit: NullFit, rows: Mask, m: int, pooling: bool) -> float:
     """A t test of whether the m replicates in `rows` (n,) lie off a fit to the other rows.
 
     Notes
     -----
     ``t = mean miss / (s sqrt(1 / m + h))``, where h is the fit's own variance at this point. The
-    scale s pools the replicates' scatter with the other rows' residuals, outliers excepted.
+    scale s pools the replicates' scatter with the other rows' residuals, outliers excepted. Without
+    `pooling` the replicates' own variance v must do, so ``t = mean miss / sqrt(v / m + s^2 h)``.
     """
     misses = fit.standard[rows]
     others = fit.standard[fit.used & (np.abs(fit.standard) <= MISSED)]
@@ -66,7 +91,8 @@ def _chance_of_noise(fit: NullFit, rows: Mask, m: int) -> float:
     place = fit.basis[:, rows].mean(axis=1)
     if abs(misses.mean()) <= PLAIN * pooled**0.5:
         return 1.0
-    t = misses.mean() / np.sqrt(pooled * (1 / m + place @ place))
+    own, freedom = (pooled, freedom) if pooling else (misses.var(ddof=1), m - 1)
+    t = misses.mean() / np.sqrt(own / m + pooled * (place @ place))
     return float(2 * stdtr(freedom, -abs(t)))
 
 

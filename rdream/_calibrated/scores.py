@@ -61,22 +61,24 @@ class Linearised(NamedTuple):
 
 def fit_null(sample: Sample, used: Mask) -> NullFit:
     """Fit the `used` rows (n,) once as given, and again if the residuals' spread shows a trend."""
-    fit = _fit(sample, used, np.ones(len(used)))
+    fit = fit_with_spread(sample, used, np.ones(len(used)))
     if not sample.robust:
         if len(np.unique(sample.y)) == 2 and isinstance(sample.model, Generalised):
             return fit  # a binary response's mean fixes its variance
         lines = np.array([fit.index, *(v.values for v in sample.variables if not v.levels)])
-        weighted = _fit(sample, used, relative_deviation(lines, fit.standard))
+        spreads = np.ones(len(used))
+        spreads[used] = relative_deviation(lines[:, used], fit.standard[used])
+        weighted = fit_with_spread(sample, used, spreads)
         return replace(weighted, reported=fit.reported)
     spread = relative_spread(fit.index, fit.standard, used)
     if (spread.proven != 1).any():
-        fit = _fit(sample, used, spread.proven)
+        fit = fit_with_spread(sample, used, spread.proven)
     if isinstance(sample.model, CurveModel):
         return fit
     return replace(fit, index=_efficient_index(sample, fit, spread))
 
 
-def _fit(sample: Sample, used: Mask, spread: Array) -> NullFit:
+def fit_with_spread(sample: Sample, used: Mask, spread: Array) -> NullFit:
     """One fit of the `used` rows (n,), whose error scales are in proportion to `spread` (n,)."""
     response, columns, roots, own_fit = _with_constant(
         _linearised(sample, used, spread), sample, used
