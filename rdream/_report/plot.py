@@ -33,12 +33,13 @@ def plot_residuals(result: Findings, ax: Axes | None) -> Axes:
         ax = plt.subplots(figsize=(6.4, 4), layout="constrained")[1]
     along, split = _axes(result)
     x, labels, misfits = along.values, result._table.labels, result.verdict != "not rejected"
-    title = f"{result.method}: p = {result.pvalue:.3g}, {result.verdict}"
+    title, called = f"{result.method}: p = {result.pvalue:.3g}, {result.verdict}", "outlier"
     if (run := result._shown) and (main := result._run):  # the rows are then in the run's order
         residuals = of_run(run, misfits)
         labels = labels[np.unique(run.stands_for, return_index=True)[1]]
         outlying = (main.fit.misses() > MISSED) & main.sample.robust
         if other := result._dissent:
+            called = "outlier or in doubt" if (other.rows & ~outlying).any() else called
             outlying, title = outlying | other.rows, f"{title}\nthe reading that rejects"
     else:
         residuals = of_fit(x, np.asarray(result.residuals), result._sample)
@@ -59,7 +60,7 @@ def plot_residuals(result: Findings, ax: Axes | None) -> Axes:
             ax.fill_between(at, -band, band, color=colour, alpha=0.15, lw=0, label=name)
             ax.plot(at, curve, color=colour, linewidth=2, label=label)
     ax.set(xlim=xlim, ylim=ylim, title=title)
-    _mark(ax, x, y, outlying, tested)
+    _mark(ax, x, y, outlying, tested, called)
     _label(ax, np.c_[x.clip(*xlim), y.clip(*ylim)], labels, np.abs(y / residuals.scales) * outlying)
 
     if along.levels:
@@ -73,14 +74,14 @@ def plot_residuals(result: Findings, ax: Axes | None) -> Axes:
     return ax
 
 
-def _mark(ax: Axes, x: Array, y: Array, outlying: Mask, tested: Mask) -> None:
+def _mark(ax: Axes, x: Array, y: Array, outlying: Mask, tested: Mask, called: str) -> None:
     """Mark the outlying rows. One that is off the scale is an arrow on the frame."""
     inside = x.clip(*ax.get_xlim()), y.clip(*ax.get_ylim())
     up = np.sign(y - inside[1])
     right = np.sign(x - inside[0]) * (up == 0)  # in a corner, the arrow follows the residual
     within, name = outlying & (up == 0) & (right == 0), "off the scale"
     for rows, marker, label in (
-        (within & tested, "x", "outlier"),
+        (within & tested, "x", called),
         (within & ~tested, "s", "set aside"),
     ):
         if rows.any():
@@ -101,7 +102,9 @@ def _label(ax: Axes, points: Array, labels: pd.Index, misses: Array) -> None:
     for host in set(hosts):
         text = ", ".join(map(str, labels[worst][hosts == host]))
         side: dict[str, Any] = {"ha": "right" if places[host, 0] > 0.5 else "left", "va": "top"}
-        x, y = points[worst[host]]
+        shared = points[worst][hosts == host]  # the label starts beyond the last of its markers
+        x = shared[:, 0].min() if side["ha"] == "right" else shared[:, 0].max()
+        y = shared[:, 1].min()
         ax.text(x, y, f"  {text}  ", size="x-small", parse_math=False, **side)
 
 

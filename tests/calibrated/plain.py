@@ -92,7 +92,7 @@ def remote_rows(X, coefficients):
     for count in range(10):
         m, low, high = core.sum(), Z[core].min(axis=0), Z[core].max(axis=0)
         radii = np.sqrt(squares / (p * (m + 1) / (m - p) * stats.f.isf(0.003, p, m - p)))
-        width = np.maximum(high - low, 2)
+        width = 1.6 * np.maximum(high - low, 2)
         joins = ~core & (radii <= 1) & ((low - width <= Z) & (Z <= high + width)).all(axis=1)
         core = core | joins
         if core.all() or (count > 0 and not joins.any()):

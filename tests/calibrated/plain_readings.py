@@ -38,6 +38,10 @@ def excess_of_misses(data, remote):
     return np.sum(pilot.misses[remote] ** 2) - np.sum(blind[remote] ** 2)
 
 
+def variance(values):
+    return np.var(values, ddof=1)
+
+
 def worst_replicates(data, fit):
     """The p-value of the design point whose replicates miss most clearly."""
     points = [(data.design == row).all(axis=1) for row in np.unique(data.design, axis=0)]
@@ -50,13 +54,17 @@ def worst_replicates(data, fit):
 
     pvalue = 1
     for rows in sorted(points, key=clarity, reverse=True)[:3]:
-        rest, m = plain.fit_null(data, fit.used & ~rows), rows.sum()
+        rest, m = plain.fit_once(data, fit.used & ~rows, np.ones(len(rows))), rows.sum()
         own, others = rest.t[rows], rest.t[rest.used & (np.abs(rest.t) <= 3.5)]
         freedom = len(others) - rest.rank + m - 1
         scale = np.sqrt((np.sum(others**2) + np.sum((own - own.mean()) ** 2)) / freedom)
         if abs(own.mean()) > 2.5 * scale:
             h = np.sum((rest.D[rows].mean(axis=0) @ linalg.pinv(rest.D[rest.used])) ** 2)
             noise = 2 * stats.t.sf(abs(own.mean()) / (scale * np.sqrt(1 / m + h)), freedom)
+            rivals = sorted((rest.t[point] for point in points if point is not rows), key=variance)
+            if stats.bartlett(own, *rivals[:-1]).pvalue <= 0.01:
+                error = np.sqrt(variance(own) / m + scale**2 * h)
+                noise = 2 * stats.t.sf(abs(own.mean()) / error, m - 1)
             side = np.sign(own.mean())
             strays = np.mean(side * rest.t[~rows] >= min(side * own)) ** m
             pvalue = min(pvalue, len(points) * max(noise, strays))

@@ -382,9 +382,12 @@ def test_remote_rows_are_doubted_beyond_an_excess_of_four():
 
 @pytest.mark.parametrize("point", [0, 3, 7])
 @pytest.mark.parametrize("miss", [-2, 3.5, -6, 30])
-def test_the_pvalue_of_replicates_equals_the_plain_one(point, miss):
+@pytest.mark.parametrize("growth", [1, 1.4, 2])
+def test_the_pvalue_of_replicates_equals_the_plain_one(point, miss, growth):
     d = pd.DataFrame({"x1": np.repeat(np.arange(9.0), [2, 3, 1, 2, 4, 2, 3, 3, 1])})
-    d["y"] = np.random.default_rng(point).normal(9 * d.x1 + miss * (d.x1 == point))
+    d["y"] = np.random.default_rng(point).normal(
+        9 * d.x1 + miss * (d.x1 == point), growth ** (d.x1 - point)
+    )
     d.loc[9, "y"] += 12
     data, run = as_data(d, "x1", {}), library(d, "x1", {})._run
     expected = plain_readings.worst_replicates(data, plain.screened_fit(data, remote_of(data)[0]))

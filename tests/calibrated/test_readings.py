@@ -237,3 +237,19 @@ def test_the_smallest_input_gets_a_verdict(robust):
             assert (result.verdict == "inconclusive") == ("Inconclusive" in result.summary())
     with pytest.raises(rdream.UntestableError, match="rows"):
         quick(y[1:], x[1:], robust=robust)
+
+
+def test_a_clean_dilution_series_with_proportional_errors_is_seldom_inconclusive():
+    rng = np.random.default_rng(0)
+    results = [quick(*eye_designs.proportional_errors(rng)) for _ in range(40)]
+    assert sum(result.verdict == "inconclusive" for result in results) <= 3
+    assert not any(result._verdict.remote.any() for result in results)
+
+
+def test_a_row_set_aside_does_not_weight_the_test_of_the_mean():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=200)
+    y = x + np.exp(x / 2) * rng.normal(size=200)
+    run = quick(np.r_[y, -1000], np.r_[x, 1000])._run
+    without = quick(y, x, robust=False).statistic
+    assert run.again(run.fit.used, robust=False).evidence.statistic == pytest.approx(without, 1e-4)
