@@ -53,12 +53,16 @@ TARGETS := $(foreach notebook,$(NOTEBOOKS),$(call short,$(notebook)))
 all: $(NOTEBOOKS:%=$(STAMPS)/%.done) ## run every notebook that is out of date
 	@cat $(TRIAL) >&2
 
-paper: $(call stamps,01_%) $(REPORT) ## only the tutorial, theory, studies, HIV analysis and report
+# With two notebooks at a time, one computes while the other starts up or draws its figures.
+TWO_AT_A_TIME = --no-print-directory $(if $(filter -j% j,$(MAKEFLAGS)),,-j2)
+
+paper: $(ENV) ## only the tutorial, theory, studies, HIV analysis and report
+	@$(MAKE) $(TWO_AT_A_TIME) $(call stamps,01_%) $(REPORT)
 	@cat $(TRIAL) >&2
 
 # At so few replications start-up dominates, so two notebooks at a time beat two workers in one.
 quick: $(ENV) ## every notebook at 50 replications, written to build/quick
-	@$(MAKE) --no-print-directory $(if $(filter -j% j,$(MAKEFLAGS)),,-j2) all REPS=$(or $(REPS),50) \
+	@$(MAKE) $(TWO_AT_A_TIME) all REPS=$(or $(REPS),50) \
 		JOBS=$(or $(JOBS),1) OUT=build/quick/figures EXECUTED=build/quick/executed
 
 test: $(ENV) ## run the tests, which include every notebook
