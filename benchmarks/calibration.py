@@ -187,7 +187,16 @@ def powers(reps: int, **settings: Any) -> Iterator[pd.DataFrame]:
     yield pooled(weak, ["scenario", "method"]).assign(check="power, weak designs", least=0.6)
 
 
-STAGES = powers, sizes, models, eye, misleading, replicates, development, diagnostics, confirmation
+STAGES = confirmation, development, misleading, replicates, eye, diagnostics, sizes, powers, models
+
+
+def judged(found: list[pd.DataFrame]) -> pd.DataFrame:
+    """The rates so far, each with its targets and whether it meets them."""
+    columns = ["check", *printed.CELL[:-1], "rate", "slope", "row", "miss", "unseen", "method"]
+    columns += ["reps", "rejection_rate", "mcse", "failures", "least", "most"]
+    table = pd.concat(found, ignore_index=True).reindex(columns=columns)
+    rate = table["rejection_rate"]
+    return table.assign(met=~((rate < table["least"] - 1e-9) | (rate > table["most"] + 1e-9)))
 
 
 def main() -> None:
@@ -203,17 +212,14 @@ def main() -> None:
     found = []
     for stage in STAGES:
         print(f"Measuring: {stage.__name__}", flush=True)
-        found += stage(reps=options.reps, **settings)
-    columns = ["check", *printed.CELL[:-1], "rate", "slope", "row", "miss", "unseen", "method"]
-    columns += ["reps", "rejection_rate"]
-    table = pd.concat(found, ignore_index=True)[[*columns, "mcse", "failures", "least", "most"]]
-    rate = table["rejection_rate"]
-    table["met"] = ~((rate < table["least"] - 1e-9) | (rate > table["most"] + 1e-9))
-    write_whole(options.out / "calibration.csv", tables.to_csv(table))
+        for rates in stage(reps=options.reps, **settings):
+            found.append(rates)
+            table = judged(found)
+            write_whole(options.out / "calibration.csv", tables.to_csv(table))
 
-    rates = {name: ("rejection_rate", name) for name in ("min", "mean", "max")}
+    ranges = {name: ("rejection_rate", name) for name in ("min", "mean", "max")}
     groups = table.dropna(how="all", subset=["least", "most"]).groupby("check", sort=False)
-    print(groups.agg(cells=("met", "size"), met=("met", "sum"), **rates).round(4).to_string())
+    print(groups.agg(cells=("met", "size"), met=("met", "sum"), **ranges).round(4).to_string())
     missed = table[~table["met"]].dropna(axis=1, how="all").round(4)
     if len(missed):
         print("Missed:\n" + missed.to_string(index=False))

@@ -56,9 +56,9 @@ def _weighted(y: Array, design: Array, extra: Array) -> Any:
 def glm(family: Any, covariance: str = "nonrobust") -> tuple[Test, Test]:
     """The last column is an offset. The rival is the link test."""
 
-    @np.errstate(all="ignore")  # a fit that diverges raises, and counts as a failure
     def fit(y: Array, design: Array, extra: Array) -> Any:
-        return sm.GLM(y, design, family, offset=extra).fit(cov_type=covariance)
+        with np.errstate(all="ignore"):  # a fit that diverges raises, and counts as a failure
+            return sm.GLM(y, design, family, offset=extra).fit(cov_type=covariance)
 
     return _by_fit(fit, degree=2)
 
@@ -69,9 +69,9 @@ def curve(f: Test, p0: list[float]) -> tuple[Test, Test]:
     def ours(y: Array, X: Array, rng: Generator) -> Any:
         return rdream.lack_of_fit(y, X, model=rdream.Nonlinear(f, p0), rng=rng)
 
-    @np.errstate(all="ignore")  # curve_fit tries parameters at which the curve is undefined
     def rival(y: Array, X: Array) -> float:
-        params = curve_fit(f, X[:, 0], y, p0, maxfev=5000)[0]
+        with np.errstate(all="ignore"):  # curve_fit tries parameters where the curve is undefined
+            params = curve_fit(f, X[:, 0], y, p0, maxfev=5000)[0]
         fitted, tangent = f(X[:, 0], *params), approx_fprime(params, lambda b: f(X[:, 0], *b))
         u = (fitted - fitted.mean()) / fitted.std()
         narrow, wide = (sm.OLS(y - fitted, D).fit() for D in (tangent, np.c_[tangent, u**2, u**3]))
