@@ -12,7 +12,6 @@ from rdream._progress import tracked
 
 RIDGE = 1e-4  # keeps the fit at a lonely row solvable; inferred from the paper's numbers
 BLOCK = 200  # local fits solved at once, which bounds the memory
-LOG_FLOOR = -500.0  # smaller weights near underflow, where arithmetic is slow
 
 
 def local_slopes(y: Array, Z: Array, h: float) -> Array:
@@ -32,22 +31,54 @@ def local_slopes(y: Array, Z: Array, h: float) -> Array:
     ndarray of shape (p, n)
         Column j holds the slopes at row j.
     """
-    ones, scaled = np.ones(len(y)), Z.T / h
-    columns = np.vstack([Z.T, ones, y])
-    products = np.vstack([columns[a] * columns[a:] for a in range(len(columns) - 1)])
-    # -|a - b|^2 / 2 = a'b - |a|^2 / 2 - |b|^2 / 2, so one product gives all log weights.
-    halves = -0.5 * (scaled * scaled).sum(axis=0)
-    left, right = np.vstack([scaled, halves, ones]), np.vstack([scaled, ones, halves])
-    slopes = np.empty(scaled.shape)
+    columns = np.vstack([Z.T, np.ones(len(y)), y])
+    products = _products(columns)
+    scaled = Z / h
+    half_squares = 0.5 * np.einsum("ij,ij->i", scaled, scaled)
+    transposed = scaled.T.copy()
+    slopes = np.empty(transposed.shape)
     for start in tracked(range(0, len(y), BLOCK), "blocks of local fits"):
         block = slice(start, start + BLOCK)
-        exponents = left[:, block].T @ right
-        if 4 * halves.min() < LOG_FLOOR:  # no exponent is below the left side
-            np.maximum(exponents, LOG_FLOOR, out=exponents)
-        weights = np.exp(exponents, out=exponents)
-        np.fill_diagonal(weights[:, start:], 0)  # `_solve` adds each row's own term exactly
+        weights = scaled[block] @ transposed
+        _gaussian(weights, half_squares, start)
         slopes[:, block] = _solve(products @ weights.T, columns[:, block].copy())
     return slopes
+
+
+@compiled()
+def _products(columns: Array) -> Array:
+    """The products of (Z, 1) with (Z, 1, y): the upper triangle, row by row."""
+    k, n = len(columns) - 1, columns.shape[1]
+    products = np.empty((k * (k + 3) // 2, n))
+    row = 0
+    for a in range(k):
+        for b in range(a, k + 1):
+            for i in range(n):
+                products[row, i] = columns[a, i] * columns[b, i]
+            row += 1
+    return products
+
+
+@compiled(fastmath=True)
+def _gaussian(inner: Array, half_squares: Array, start: int) -> None:
+    """Turn inner products into exp(-distance^2 / 2), with zero for a row itself.
+
+    exp(x) = exp(x / 256)^256 with a Taylor series inside runs on vector registers,
+    which the C library's exp does not. The relative error is below 1e-13; weights
+    are floored at exp(-64), far below the ridge. With `np.exp` and array products in place
+    of this function and the one above, a simulation of OPG and DEE is about 12% slower.
+    """
+    for j in range(len(inner)):
+        row, own = inner[j], half_squares[start + j]
+        for i in range(len(row)):
+            x = max(row[i] - own - half_squares[i], -64.0) / 256
+            value = 1 / 40320 + x * (1 / 362880 + x * (1 / 3628800 + x / 39916800))
+            value = 1 / 24 + x * (1 / 120 + x * (1 / 720 + x * (1 / 5040 + x * value)))
+            value = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * value)))
+            for _ in range(8):
+                value *= value
+            row[i] = value
+        row[start + j] = 0.0
 
 
 @compiled(fastmath=True, error_model="numpy")
