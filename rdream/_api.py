@@ -118,10 +118,10 @@ def lack_of_fit(
     Notes
     -----
     The calibrated test assumes independent rows or clusters, whose errors either share
-    one distribution or are symmetric with any variances. It tests the shape of the mean,
-    not its level: a missing intercept goes unseen. The published tests need identically
-    distributed errors and no bad leverage points, and take none of `groups`, `weights`,
-    `robust` and `leverage`.
+    one distribution or are symmetric with any variances. A model without a constant is
+    rejected for that if it clearly needs one of over half an error scale. The published tests
+    need identically distributed errors and no bad leverage points, and take none of `groups`,
+    `weights`, `robust` and `leverage`.
 
     References
     ----------

@@ -17,6 +17,7 @@ from rdream._inputs.variables import Variable
 
 NAMED = 1 / 3  # of the largest weight in a direction; less adds under a ninth as much variance
 ROUNDING = 1e-9  # a number that is this much smaller than its peers is a rounded zero
+CONSTANT = "a missing constant"
 
 Found = TypeVar("Found")
 
@@ -48,8 +49,11 @@ def locate(run: Run) -> Place:
     With z a standardised variable and psi the scores, each of shape (n,), the line is z for
     one variable, and z1 + z2 or z1 - z2 for a pair, by the sign of sum(z1 z2 psi). For all
     variables together it is the principal Hessian direction: the leading eigenvector of
-    sum(psi_i Z_i Z_i'), where Z_i of shape (p,) is a whitened row.
+    sum(psi_i Z_i Z_i'), where Z_i of shape (p,) is a whitened row. If only a constant is missing,
+    the line is what it would add to the fitted values.
     """
+    if run.constant and run.evidence.pvalue > LEVEL:
+        return Place(CONSTANT, (), run.constant.gap / run.fit.roots)
     features, used, scores = run.features, run.fit.used, run.fit.scores.values
     order = np.argsort(-run.evidence.logs, kind="stable")
     terms = [features.terms[position] for position in run.evidence.terms[order]]
@@ -86,7 +90,7 @@ def outcome(run: Run) -> Outcome:
     fit, used = run.fit.reported, run.fit.used
     direction = coefficients(run.sample.X[used], locate(run).position[used])
     fit = replace(fit, residuals=fit.residuals[run.stands_for])
-    return Outcome(run.evidence.statistic, run.evidence.pvalue, fit, direction[:, None])
+    return Outcome(run.evidence.statistic, run.pvalue, fit, direction[:, None])
 
 
 def coefficients(X: Array, line: Array) -> Array:

@@ -1,10 +1,12 @@
 """Steps 1 to 6 from end to end: one reading of the data. docs/calibrated.md has the formulas."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from rdream._base import Mask, Rows
+from rdream._base import LEVEL, Mask, Rows
+from rdream._calibrated.constant import Constant, missing_constant
 from rdream._calibrated.evidence import Evidence, weigh
 from rdream._calibrated.features import Features
 from rdream._calibrated.flips import Sums
@@ -32,6 +34,17 @@ class Run:
     fit: NullFit
     features: Features
     evidence: Evidence
+
+    @cached_property
+    def constant(self) -> Constant | None:
+        """The constant that the model is found to lack, if any."""
+        found = self.evidence
+        return missing_constant(self.sample, self.fit, found.resamples, found.pvalue <= LEVEL)
+
+    @property
+    def pvalue(self) -> float:
+        """That of the shapes, or of a missing constant if that is less."""
+        return min(self.evidence.pvalue, self.constant.pvalue if self.constant else 1)
 
     def again(self, used: Mask, robust: bool = True) -> "Run":
         """The same test with the same seed, on other rows (n,) or of the mean."""

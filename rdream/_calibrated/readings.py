@@ -4,7 +4,7 @@ The main test commits to one reading: which rows are errors, and which centre is
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -54,7 +54,7 @@ class Verdict:
 
         So it is at most `LEVEL` exactly when the verdict is "rejected".
         """
-        own = self.run.evidence.pvalue
+        own = self.run.pvalue
         return self.dissent.pvalue if own <= LEVEL and self.dissent else own
 
     @property
@@ -67,7 +67,7 @@ class Verdict:
         """The first reading that disagrees. A test of the mean has only one reading."""
         if not self.run.sample.robust:
             return None
-        rejected = self.run.evidence.pvalue <= LEVEL
+        rejected = self.run.pvalue <= LEVEL
         return next(self._against_rejection() if rejected else self._against_pass(), None)
 
     def _against_rejection(self) -> Iterator[Reading]:
@@ -107,4 +107,6 @@ class Verdict:
             run = self.run.again(used, robust)
         except UntestableError:
             return Reading(kind, failing, rows, None)
-        return Reading(kind, run.evidence.pvalue, rows, run)
+        if kind == MEAN_FAILS:  # outliers on one side shift the mean, but that is no misfit
+            run = replace(run, fit=replace(run.fit, constantless=None))
+        return Reading(kind, run.pvalue, rows, run)

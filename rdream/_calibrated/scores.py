@@ -21,6 +21,8 @@ from rdream._models.glm import Generalised
 # Each residual mixes the errors of all rows and the index is noisy, so with k coefficients a trend
 # in the spread looks flatter than it is. This power of 1 - k/n undoes that in simulations.
 FLATTENING, MOST_STEEPENING = 4, 3.0
+# Columns span a constant if they miss it by less. A curve's are differences, and so are rougher.
+SPANNED, ROUGHLY_SPANNED = 1e-8, 1e-4
 
 
 class Scores(NamedTuple):
@@ -28,6 +30,15 @@ class Scores(NamedTuple):
 
     values: Array
     pull: Array
+
+
+class Linearised(NamedTuple):
+    """A model as the regression of `response` (n,) on `columns` (n, k)."""
+
+    response: Array
+    columns: Array
+    roots: Array  # the square roots of the rows' weights, of which the median is one
+    fit: Fit | None  # the curve's or the GLM's own fit; a linear model has none yet
 
 
 @dataclass(frozen=True)
@@ -43,20 +54,12 @@ class NullFit:
     level: Array  # the fitted values in those units, without fixed effects or an offset
     index: Array  # the same with the offset, or for a single index its linear predictor
     index_error: float  # its relative standard error along any one direction
+    constantless: Linearised | None  # the user's own model, if the test had to add a constant
 
     def misses(self) -> Array:
         """``|t| / sqrt(1 + h)`` at a row left out, where h is the fit's own variance, else |t|."""
         extrapolation = np.where(self.used, 0, np.einsum("ij,ij->j", self.basis, self.basis))
         return np.asarray(np.abs(self.standard) / np.sqrt(1 + extrapolation))
-
-
-class Linearised(NamedTuple):
-    """A model as the regression of `response` (n,) on `columns` (n, k)."""
-
-    response: Array
-    columns: Array
-    roots: Array  # the square roots of the rows' weights, of which the median is one
-    fit: Fit | None  # the curve's or the GLM's own fit; a linear model has none yet
 
 
 def fit_null(sample: Sample, used: Mask) -> NullFit:
@@ -80,9 +83,10 @@ def fit_null(sample: Sample, used: Mask) -> NullFit:
 
 def fit_with_spread(sample: Sample, used: Mask, spread: Array) -> NullFit:
     """One fit of the `used` rows (n,), whose error scales are in proportion to `spread` (n,)."""
-    response, columns, roots, own_fit = _with_constant(
-        _linearised(sample, used, spread), sample, used
-    )
+    model = _linearised(sample, used, spread)
+    constantless = None if _has_constant(sample, model.columns, used) else model
+    as_it_is = not (sample.robust or constantless) and np.ptp(model.columns, axis=0).all()
+    response, columns, roots, own_fit = model if as_it_is else _with_constant(model, used)
     basis, presence = orthonormal(columns * roots[:, None], used)
     found = regress(basis, presence, response * roots, sample.robust)
     y = sample.y
@@ -101,7 +105,9 @@ def fit_with_spread(sample: Sample, used: Mask, spread: Array) -> NullFit:
         reported, (level, index) = own_fit, _level_and_index(sample, own_fit.params)
     roots = roots / found.scale
     error = _index_error(level[used], roots[used])
-    return NullFit(reported, used, scores, standard, roots, basis, level, index, error)
+    return NullFit(
+        reported, used, scores, standard, roots, basis, level, index, error, constantless
+    )
 
 
 def _linearised(sample: Sample, used: Mask, spread: Array) -> Linearised:
@@ -119,14 +125,21 @@ def _linearised(sample: Sample, used: Mask, spread: Array) -> Linearised:
     return Linearised(sample.y, sample.design, roots, None)
 
 
-def _with_constant(model: Linearised, sample: Sample, used: Mask) -> Linearised:
-    """Centre a regression that has a constant, so that large offsets cost no precision.
+def _has_constant(sample: Sample, columns: Array, used: Mask) -> bool:
+    """Whether some combination of the `columns` (n, k) is constant on the `used` rows (n,)."""
+    if ((np.ptp(columns, axis=0) == 0) & (columns[0] != 0)).any():
+        return True
+    columns, ones = columns[used], np.ones(used.sum())
+    miss = np.abs(1 - columns @ _least_squares(columns, ones, ones)).max()
+    return bool(miss < (ROUGHLY_SPANNED if isinstance(sample.model, CurveModel) else SPANNED))
 
-    The robust test always gets a constant, because a robust centre need not be the mean.
+
+def _with_constant(model: Linearised, used: Mask) -> Linearised:
+    """Add a constant, and centre the regression so that large offsets cost no precision.
+
+    A robust centre need not be the mean, so the constant is judged apart, in constant.py.
     """
     response, columns, roots, fit = model
-    if not sample.robust and np.ptp(columns, axis=0).all():
-        return model
     columns = np.column_stack([np.ones(len(used)), columns - columns[used].mean(axis=0)])
     return Linearised(response - np.median(response[used]), columns, roots, fit)
 
@@ -150,7 +163,7 @@ def _linear_fit(sample: Sample, roots: Array, found: Regression) -> tuple[Fit, A
     """
     y, design = sample.y, sample.design
     params = slopes = _least_squares(design, y * roots, roots)
-    if sample.robust and np.ptp(design, axis=0).all():
+    if np.ptp(design, axis=0).all():
         slopes = _least_squares(_centred(design, roots), y * roots, roots)
     fit = Fit(params, y - design @ params, found.scale, found.converged, design)
     return fit, _linear_index(sample, slopes)

@@ -60,6 +60,10 @@ class CurveModel:
     def _advice(self, y: Array, design: Array, curve: Curve) -> str:
         raise NotImplementedError
 
+    def _with_baseline(self) -> Any:
+        """The same curve plus a constant, which is its last parameter."""
+        raise NotImplementedError
+
 
 @dataclass(frozen=True)
 class SingleIndex(CurveModel):
@@ -135,6 +139,10 @@ class SingleIndex(CurveModel):
         unit = slope / ((centred @ slope).std() or 1.0)
         slopes = [slope, *(c * unit for c in INDEX_SPREADS)]
         return [np.append(beta, self.theta0) for beta in slopes]
+
+    def _with_baseline(self) -> "SingleIndex":
+        theta0 = [*self.theta0, 0]
+        return SingleIndex(lambda u, t: np.add(self.link(u, t[:-1]), t[-1]), theta0, self.beta0)
 
     def _repeats_scale(self, tangent: Array, params: Array) -> bool:
         """Whether a change of theta can undo a stretch of beta."""
@@ -235,7 +243,10 @@ class Nonlinear(CurveModel):
         return starts
 
     def _advice(self, y: Array, design: Array, curve: Curve) -> str:
-        return "Check f, or give better starting values in p0."
+        return "Give better starting values in p0; if that does not help, check f."
+
+    def _with_baseline(self) -> "Nonlinear":
+        return Nonlinear(lambda x, *b: np.add(self.f(x, *b[:-1]), b[-1]), [*self.p0, 0])
 
 
 def _forms(whole: pd.DataFrame, rows: Rows) -> Iterator[tuple[Any, int, Rows]]:

@@ -217,9 +217,10 @@ def assert_same_evidence(result, logs):
     np.testing.assert_allclose(found.totals, np.logaddexp.reduce(table), atol=1e-3)
     np.testing.assert_allclose(found.bests, table.max(axis=0), atol=1e-3)
     assert found.pvalue == pvalue
-    assert dict(result.evidence["pvalue"]) == adjusted
+    evidence = result.evidence.drop("constant", errors="ignore")  # see test_constant.py
+    assert dict(evidence["pvalue"]) == adjusted
     shares = {term: np.exp(values[0] - statistic) for term, values in logs.items()}
-    assert dict(result.evidence["share"]) == pytest.approx(shares, rel=1e-3)
+    assert dict(evidence["share"]) == pytest.approx(shares, rel=1e-3)
 
 
 @pytest.mark.parametrize("name", SAMPLES)
