@@ -32,6 +32,8 @@ def worst_replicates(run: Run) -> tuple[float, Mask]:
     """
     points, groups = design_points(run.sample, by_extras=False), run.sample.groups
     counts = np.bincount(points if groups is None else np.unique([points, groups], axis=1)[0])
+    if np.median(counts) < 2:  # where most rows stand alone, a pair is a tie and not a plan
+        counts[counts == 2] = 1
     found = [(1.0, np.zeros_like(run.fit.used))]
     for point in _candidates(run.fit, points, counts):
         rows, m = points == point, counts[point]

@@ -93,6 +93,11 @@ class Source:
         values[complete] = found.values
         return found._replace(values=values)
 
+    def hidden(self) -> tuple[str, ...]:
+        """Those of a suggestion's functions whose name a column or the caller's variable has."""
+        found = {name: self.names.namespace.get(name, np) for name in ("I", "abs", "bs", "np")}
+        return tuple(k for k, v in found.items() if k in self.data or not (callable(v) or v is np))
+
     def least_width(self, code: str) -> int:
         """The columns that a spline's arguments promise, and 1 for any other factor."""
         return max(map(self._promised, ast.walk(ast.parse(code))))

@@ -46,6 +46,7 @@ class Table:
     aliased: tuple[str, ...] = ()  # columns left out because they add nothing to the others
     cautions: tuple[str, ...] = ()
     formula: str | None = None  # the user's, if it is known to give these columns
+    hidden: tuple[str, ...] = ()  # functions whose names the user has taken, such as I
 
     @property
     def X(self) -> Array:

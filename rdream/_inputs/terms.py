@@ -75,7 +75,7 @@ def with_terms(table: Table, terms: list[Term], source: Source, rows: Rows, form
     table = replace(
         table, variables=tuple(variables.values()), cautions=tuple(cautions), formula=formula
     )
-    return without_aliased(table, is_basis)
+    return without_aliased(replace(table, hidden=source.hidden()), is_basis)
 
 
 def _variables(blocks: list[tuple[Term, Array]], source: Source, rows: Rows) -> Iterator[Variable]:

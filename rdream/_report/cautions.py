@@ -1,4 +1,4 @@
-"""Signs in the data that the calibrated test's assumptions fail, each with its remedy."""
+"""Signs that a test's assumptions or a curve's fit have failed, each with its remedy."""
 
 from collections.abc import Callable, Iterator
 
@@ -7,11 +7,17 @@ from scipy.special import chdtri
 
 from rdream._base import LEVEL, Mask, UntestableError
 from rdream._calibrated.centre import heavily_tied
-from rdream._calibrated.procedure import Run, calibrated_test
+from rdream._calibrated.procedure import MISSED, Run, calibrated_test
 from rdream._calibrated.readings import MEAN_PASSES, Verdict
+from rdream._inputs.sample import Sample
+from rdream._models.curves import Nonlinear
+from rdream._models.fit import Fit
 
 FEW_CLUSTERS = 20  # with fewer, cluster-robust inference is commonly held to be rough
 RARE = 0.001  # the chance that sound remote rows move a fit far enough to raise a caution
+RUNAWAY = 100  # times its start; a parameter that ends further off, undetermined, has run away
+NEXT_TO_NOTHING = 0.05  # error scales gained on a row, which is an R-squared of about 0.1
+POOR_START = "The starting values in p0 may be poor"
 
 
 def cautions(verdict: Verdict, name: Callable[[Mask], str]) -> Iterator[str]:
@@ -40,6 +46,30 @@ def cautions(verdict: Verdict, name: Callable[[Mask], str]) -> Iterator[str]:
         )
 
 
+def has_run_away(sample: Sample, fit: Fit) -> bool:
+    """Whether a curve's fit still drifts, or has a parameter far off that the data do not fix."""
+    if not isinstance(sample.model, Nonlinear):
+        return False
+    far = np.abs(fit.params) > RUNAWAY * np.maximum(np.abs(sample.model.p0), 1)
+    # The tangent times the parameters gives their standard errors as shares of themselves.
+    _, lengths, axes = np.linalg.svd(fit.tangent * fit.params / fit.scale, full_matrices=False)
+    errors = np.linalg.norm(axes / np.maximum(lengths, 1e-100)[:, None], axis=0)
+    return bool((errors[far] > 1).any()) or not fit.converged
+
+
+def start_caution(sample: Sample, fit: Fit) -> Iterator[str]:
+    """The gain over a constant is taken in absolute residuals, so that outliers hardly sway it."""
+    gains = (np.abs(sample.y - np.median(sample.y)) - np.abs(fit.residuals)) / fit.scale
+    gain = gains.clip(-MISSED).mean()  # a row set aside may miss by any amount
+    away = has_run_away(sample, fit)
+    if away or (isinstance(sample.model, Nonlinear) and gain < NEXT_TO_NOTHING):
+        what = "parameters have run away" if away else "fit explains next to nothing"
+        yield (
+            f"{POOR_START}, since the curve's {what}. Choose p0 so that f(x, *p0) passes near the "
+            "data, and test again."
+        )
+
+
 def _effect_of_remote_rows(run: Run) -> str:
     """In words, what changes if a test of the mean is repeated without its m remote rows.
 
@@ -54,8 +84,8 @@ def _effect_of_remote_rows(run: Run) -> str:
         )
     except UntestableError:
         return "the model cannot be tested without them"
-    if (rest.evidence.pvalue <= LEVEL) != (run.evidence.pvalue <= LEVEL):
-        return f"they decide the verdict (p = {rest.evidence.pvalue:.3g} without them)"
+    if (rest.pvalue <= LEVEL) != (run.pvalue <= LEVEL):
+        return f"they decide the verdict (p = {rest.pvalue:.3g} without them)"
     theirs, ours = rest.fit.reported, run.fit.reported
     move = theirs.tangent @ (ours.params - theirs.params) * rest.fit.roots
     limit = chdtri(min(len(ours.params), remote.sum()), RARE)

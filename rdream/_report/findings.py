@@ -1,5 +1,6 @@
 """What a test found, which the summary and the plot both read."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -7,14 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rdream._base import LEVEL, Array
+from rdream._base import LEVEL, Array, Mask
 from rdream._calibrated.magnitude import measure
+from rdream._calibrated.place import CONSTANT
 from rdream._calibrated.procedure import Run
 from rdream._calibrated.readings import ALL_ROWS, MEAN_FAILS, REPLICATES, Reading, Verdict
 from rdream._inputs.sample import Sample
 from rdream._inputs.table import Table
 from rdream._models.curves import CurveModel
 from rdream._models.null import Model
+
+LISTED = 12  # names or rows, which fill about a line
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -77,7 +81,8 @@ class Findings:
         """A row for each variable, each pair, the fitted index and all together, strongest first.
 
         ``pvalue`` is adjusted for the search over all rows, and ``share`` is the row's part
-        of the total Bayes factor. The table is empty for the published tests.
+        of the total Bayes factor. A missing constant comes first, and has no share, since it is
+        tested apart. The table is empty for the published tests.
         """
         table = pd.DataFrame(columns=["kind", "share", "pvalue"])
         if self._run is not None:
@@ -88,6 +93,9 @@ class Findings:
             table = pd.DataFrame(dict(zip(table, columns, strict=True)), [t.name for t in terms])
             unnamed = table.index != ":".join(self.misfit)  # the index may be one variable's twin
             table = table.iloc[np.lexsort((-found.logs, unnamed, table["pvalue"]))]
+            if constant := self._run.constant:
+                row = pd.DataFrame([[CONSTANT, 0.0, constant.pvalue]], ["constant"], table.columns)
+                table = pd.concat([row, table])
         return table.rename_axis("term")
 
     @cached_property
@@ -102,6 +110,8 @@ class Findings:
         if (run := self._shown) is None:
             return None
         size = measure(run).size
+        if run.constant:
+            size = np.sqrt(size**2 + np.mean(run.constant.gap[run.fit.used] ** 2))
         if (other := self._dissent) and other.kind == REPLICATES:  # they may have been set aside
             unseen = run.fit.standard * (other.rows & ~run.fit.used)
             size = np.sqrt(size**2 + np.mean(unseen**2))
@@ -111,13 +121,22 @@ class Findings:
     def suggestion(self) -> str | None:
         """After a rejection of a formula or a formula fit, the formula to test next.
 
-        It adds what `evidence` points to, and runs with the same data and options. It is None
-        for any other verdict or input, for a curve, and if the rows or the distinct values
-        leave no room for a wider model that could still be tested.
+        It adds a missing constant or what `evidence` points to, or takes logarithms, and runs
+        with the same data and options. It is None for any other verdict or input, for a curve,
+        and if the rows or the distinct values leave no room for a model that could be tested.
         """
         run, formula = self._run, self._table.formula
         if not (run and formula) or self.pvalue > LEVEL or isinstance(self.model, CurveModel):
             return None
         from rdream._report.suggestion import suggest  # patsy loads only for a formula
 
-        return suggest(run, formula, complete=not self.dropped)
+        return suggest(run, self._table)
+
+
+def name_rows(labels: pd.Index, rows: Mask) -> str:
+    return some(labels[rows].unique().tolist())
+
+
+def some(items: Sequence[Any]) -> str:
+    more = f" and {len(items) - LISTED} more" if len(items) > LISTED else ""
+    return ", ".join(map(str, items[:LISTED])) + more

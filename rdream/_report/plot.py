@@ -20,8 +20,10 @@ from rdream._report.smooth import WIDTHS, Residuals, of_fit, of_run, smooth
 
 COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#000000"]
 MARKS: dict[str, Any] = {"s": 30, "color": "#D55E00", "zorder": 3}
+BOXES: dict[str, Any] = MARKS | {"s": 90, "marker": "s", "facecolor": "none", "clip_on": False}
 ARROWS = {(0, 1): "^", (0, -1): "v", (1, 0): ">", (-1, 0): "<"}
-REACH = 3.0  # the frame grows by up to this many ranges of the ordinary rows to show an odd one
+REACH = 1.0  # the frame grows by up to this many ranges of the ordinary rows to show an odd one
+HUDDLED = 0.03  # of the axis; if half the rows lie in so little of it, it becomes logarithmic
 DENSE = 2000  # more dots than this would merge, and would swell a PDF
 LABELLED = 5  # outliers; more labels would cover each other
 CROWDED = 0.06  # of the frame, which is about a label's height
@@ -37,15 +39,20 @@ def plot_residuals(result: Findings, ax: Axes | None) -> Axes:
     if (run := result._shown) and (main := result._run):  # the rows are then in the run's order
         residuals = of_run(run, misfits)
         labels = labels[np.unique(run.stands_for, return_index=True)[1]]
-        outlying = (main.fit.misses() > MISSED) & main.sample.robust
+        aside = ~main.fit.used
+        outlying = aside | ((main.fit.misses() > MISSED) & main.sample.robust)
         if other := result._dissent:
             called = "outlier or in doubt" if (other.rows & ~outlying).any() else called
-            outlying, title = outlying | other.rows, f"{title}\nthe reading that rejects"
+            outlying, least = outlying | other.rows, min(other.pvalue, main.pvalue)
+            title = f"{result.method}: inconclusive\nthe reading that rejects, p = {least:.3g}"
     else:
         residuals = of_fit(x, np.asarray(result.residuals), result._sample)
-        outlying = labels.isin(result.outliers)
+        outlying, aside = labels.isin(result.outliers), np.zeros(len(x), dtype=bool)
     y, tested = residuals.values, residuals.weights > 0
     xlim, ylim = _frame(x, tested, 0.04), _frame(y, ~outlying | (residuals.weights == 1), 0.08)
+    if x.min() > 0 and np.median(x) < HUDDLED * xlim[1]:
+        ax.set_xscale("log")
+        xlim = np.exp(_frame(np.log(x), tested, 0.04))
 
     ax.axhline(0, color="0.3", linewidth=0.8)
     for colour, (label, rows) in zip(COLOURS, _layers(split, residuals), strict=False):
@@ -60,7 +67,7 @@ def plot_residuals(result: Findings, ax: Axes | None) -> Axes:
             ax.fill_between(at, -band, band, color=colour, alpha=0.15, lw=0, label=name)
             ax.plot(at, curve, color=colour, linewidth=2, label=label)
     ax.set(xlim=xlim, ylim=ylim, title=title)
-    _mark(ax, x, y, outlying, tested, called)
+    _mark(ax, x, y, outlying, aside, called)
     _label(ax, np.c_[x.clip(*xlim), y.clip(*ylim)], labels, np.abs(y / residuals.scales) * outlying)
 
     if along.levels:
@@ -74,29 +81,26 @@ def plot_residuals(result: Findings, ax: Axes | None) -> Axes:
     return ax
 
 
-def _mark(ax: Axes, x: Array, y: Array, outlying: Mask, tested: Mask, called: str) -> None:
-    """Mark the outlying rows. One that is off the scale is an arrow on the frame."""
-    inside = x.clip(*ax.get_xlim()), y.clip(*ax.get_ylim())
+def _mark(ax: Axes, x: Array, y: Array, outlying: Mask, aside: Mask, called: str) -> None:
+    """Cross the outlying rows, and box those set aside. Off the scale, a row is an arrow."""
+    inside = np.array([x.clip(*ax.get_xlim()), y.clip(*ax.get_ylim())])
     up = np.sign(y - inside[1])
     right = np.sign(x - inside[0]) * (up == 0)  # in a corner, the arrow follows the residual
-    within, name = outlying & (up == 0) & (right == 0), "off the scale"
-    for rows, marker, label in (
-        (within & tested, "x", called),
-        (within & ~tested, "s", "set aside"),
-    ):
-        if rows.any():
-            ax.scatter(x[rows], y[rows], marker=marker, label=label, **MARKS)
+    if (rows := outlying & (up == 0) & (right == 0)).any():
+        ax.scatter(x[rows], y[rows], marker="x", label=called, **MARKS)
+    name = "off the scale"
     for way, marker in ARROWS.items():
         if (rows := (right == way[0]) & (up == way[1])).any():
-            edge = inside[0][rows], inside[1][rows]
-            ax.scatter(*edge, marker=marker, label=name, clip_on=False, **MARKS)
+            ax.scatter(*inside[:, rows], marker=marker, label=name, clip_on=False, **MARKS)
             name = "_nolegend_"
+    if aside.any():
+        ax.scatter(*inside[:, aside], label="set aside", **BOXES)
 
 
 def _label(ax: Axes, points: Array, labels: pd.Index, misses: Array) -> None:
     """Name the rows that miss most. Points (n, 2) that nearly coincide share a label."""
     worst = [row for row in np.argsort(-misses, kind="stable")[:LABELLED] if misses[row]]
-    places = ax.transLimits.transform(points[worst])
+    places = (ax.transScale + ax.transLimits).transform(points[worst])
     near = np.abs(places[:, None] - places).max(axis=2, initial=0) < CROWDED
     hosts = np.array([row.argmax() for row in np.linalg.matrix_power(near, LABELLED)])
     for host in set(hosts):
@@ -145,7 +149,7 @@ def _layers(split: Variable | None, residuals: Residuals) -> Iterator[tuple[str,
         yield f"{split.label} > {cut:.3g}".lstrip("_"), split.values > cut
 
 
-def _frame(values: Array, ordinary: Mask, margin: float) -> tuple[float, float]:
+def _frame(values: Array, ordinary: Mask, margin: float) -> Any:
     low, high = values[ordinary].min(), values[ordinary].max()
     reach = REACH * (high - low)
     shown = values[(low - reach <= values) & (values <= high + reach)]

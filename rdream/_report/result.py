@@ -13,10 +13,10 @@ from rdream._inputs.sample import Outcome, Sample
 from rdream._inputs.table import Table
 from rdream._models.curves import REPEATED_SCALE, Nonlinear, SingleIndex
 from rdream._models.fit import NORMAL_MAD
-from rdream._report.cautions import cautions
-from rdream._report.findings import Findings
+from rdream._report.cautions import cautions, has_run_away, start_caution
+from rdream._report.findings import Findings, name_rows
 from rdream._report.serial import serial_caution
-from rdream._report.summary import Summary, name_rows, summarise
+from rdream._report.summary import Summary, summarise
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,7 +48,7 @@ class LackOfFitResult(Findings):
     residuals : ndarray or Series
         The response less the null fit.
     converged : bool
-        Whether the null fit met its tolerance.
+        Whether the null fit met its tolerance, with no parameter of a curve running away.
     response : str
         The name of the response.
     covariates : tuple of str
@@ -68,7 +68,7 @@ class LackOfFitResult(Findings):
     misfit : tuple of str
         The variables with most evidence of misfit, from the calibrated test. See `evidence`.
     misfit_kind : str
-        The shape of that misfit, in words.
+        The shape of that misfit, in words. If it is "a missing constant", `misfit` is empty.
     resamples : int
         The number behind a calibrated p-value; 0 for the other methods.
     cautions : tuple of str
@@ -105,6 +105,7 @@ def build_result(
 ) -> LackOfFitResult:
     """`verdict` is the calibrated test's, and None for a published one."""
     fit, run, notes = outcome.fit, verdict.run if verdict else None, [*table.cautions]
+    notes += start_caution(sample, fit)
     if verdict and run:
         set_aside = ~run.fit.used[run.stands_for]
         far = (run.fit.misses() > MISSED)[run.stands_for]
@@ -132,7 +133,7 @@ def build_result(
         dropped=table.dropped,
         params=pd.Series(fit.params, sample.parameters) if named else fit.params,
         residuals=pd.Series(fit.residuals, table.labels) if table.labelled else fit.residuals,
-        converged=bool(fit.converged),
+        converged=bool(fit.converged) and not has_run_away(sample, fit),
         response=table.names[0],
         covariates=sample.covariates,
         directions=unit_columns(outcome.directions),

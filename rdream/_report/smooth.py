@@ -46,7 +46,10 @@ def of_run(run: Run, misfits: bool) -> Residuals:
     scales = 1 / fit.roots if even else np.ones(len(left))
     groups = np.arange(len(left)) if sample.groups is None else sample.groups
     name, terms = "residual" if even else "standardised residual", len(run.evidence.terms)
-    return Residuals(name, fit.standard * scales, scales, left, weights, fit.basis, groups, terms)
+    shown = fit.standard
+    if run.constant and (own := fit.constantless):  # the residuals of the model as it was given
+        shown = (own.response if own.fit else fit.reported.residuals) * fit.roots
+    return Residuals(name, shown * scales, scales, left, weights, fit.basis, groups, terms)
 
 
 def of_fit(x: Array, values: Array, sample: Sample) -> Residuals:

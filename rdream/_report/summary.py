@@ -3,25 +3,22 @@
 import html
 import math
 import textwrap
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
-from rdream._base import LEVEL, Mask
+from rdream._base import LEVEL
 from rdream._calibrated import readings
-from rdream._calibrated.features import INDEX, PAIR, SINGLE
+from rdream._calibrated.features import PAIR, SINGLE
 from rdream._calibrated.magnitude import measure
-from rdream._calibrated.place import locate
+from rdream._calibrated.place import CONSTANT
 from rdream._calibrated.procedure import MISSED, Run
-from rdream._models.curves import CurveModel, Nonlinear, SingleIndex
+from rdream._models.curves import Nonlinear, SingleIndex
 from rdream._models.glm import Generalised
-from rdream._report.findings import Findings
+from rdream._report.advice import advice, next_step
+from rdream._report.findings import Findings, name_rows, some
 
 SLIGHT = 0.2  # error scales of misfit, which add 2% to the error of prediction
-FEW_VALUES = 6  # a spline with five degrees of freedom would match the means at so many values
-LISTED = 12  # names or rows, which fill about a line
 
 # For each reading that can disagree: how it does, and what would settle it.
 DISSENT = {
@@ -48,9 +45,9 @@ DISSENT = {
         "for the rest. If they are sound, it fails there: pass robust=False and look at plot().",
     ),
     readings.REPLICATES: (
-        "The model passes, but all the replicates at a design point miss it on one side: {rows}.",
-        "Check that design point, or measure it again. If the replicates share a fault, the model "
-        "stands for the rest. If they are sound, it fails there.",
+        "The model passes, but rows with equal covariates all miss it ({p}) on one side: {rows}.",
+        "Check those rows at their source, or if they are a design point, measure it again. If "
+        "they share a fault, the model stands for the rest. If they are sound, it fails there.",
     ),
 }
 
@@ -93,31 +90,28 @@ def summarise(result: Findings) -> Summary:
 def _rows(result: Findings) -> Iterator[tuple[str, str]]:
     yield "Null hypothesis", _hypothesis(result)
     yield "Alternative", f"{result.response} follows some other function of these covariates."
-    yield "Statistic", f"{result.statistic:.3f}"
-    yield "p-value", _pvalue(result)
+    yield from _pvalues(result)
     if len(result.set_aside):
         yield "With all rows", f"p = {result.pvalue_all_rows:.3g}"
     yield from _verdict(result)
     yield "Rows", _counts(result)
     if result._table.aliased:
-        yield "Left out", f"Empty or redundant columns: {_some(result._table.aliased)}."
+        yield "Left out", f"Empty or redundant columns: {some(result._table.aliased)}."
     if not result._sample.robust:
         yield "Outlying rows", "Not sought: this form of test does not resist outliers."
         if (verdict := result._verdict) and verdict.remote.any():
             rows = name_rows(result._table.labels, verdict.remote[verdict.run.stands_for])
             yield "Remote rows", f"Far out in the covariates, and counted in full: {rows}."
     else:
-        count, rows = len(result.outliers), _some(result.outliers.tolist())
+        count, rows = len(result.outliers), some(result.outliers.tolist())
         yield "Outlying rows", f"{count}, with limited influence: {rows}." if count else "None."
     if count := len(result.set_aside):
-        aside = (
-            f"{count} of them, far out in the covariates too: {_some(result.set_aside.tolist())}"
-        )
+        aside = f"{count} of them, far out in the covariates too: {some(result.set_aside.tolist())}"
         yield "Set aside", f"{aside}. The test does not vouch for the model there."
     for caution in result.cautions:
         yield "Caution", caution
     if not result.converged:
-        yield "Warning", "The null fit stopped at its step limit before it converged."
+        yield "Warning", "The null fit did not converge."
 
 
 def _hypothesis(result: Findings) -> str:
@@ -129,8 +123,8 @@ def _hypothesis(result: Findings) -> str:
     elif isinstance(model, Generalised):
         shape = f"that of a GLM ({model}) in"
     subject = result.response if result._sample.robust else f"The mean of {result.response}"
-    free = ", up to a constant" if result.resamples and result._sample.robust else ""
-    return f"{subject} is {shape} {_some(result.covariates)}{free}."
+    free = ", with no constant" if result._run and result._run.fit.constantless else ""
+    return f"{subject} is {shape} {some(result.covariates)}{free}."
 
 
 def _verdict(result: Findings) -> Iterator[tuple[str, str]]:
@@ -138,28 +132,34 @@ def _verdict(result: Findings) -> Iterator[tuple[str, str]]:
     if run and (other := result._dissent):
         how, remedy = DISSENT[other.kind]
         rows = name_rows(result._table.labels, other.rows[run.stands_for])
-        p = f"p = {other.pvalue:.3g}" if other.run else "which cannot be tested"
+        p = f"p = {other.pvalue:.3g}" if other.pvalue < 1 or other.run else "which cannot be tested"
         yield "Verdict", "Inconclusive. " + how.format(p=p, rows=rows)
+        yield from _constant(result._shown or run)
         yield "Misfit magnitude", f"{_magnitude(result, run)} That is by the reading that rejects."
-        yield "Next step", remedy
+        yield "Next step", next_step(result, remedy)
         return
     verdict = "The model is rejected" if rejected else "No evidence of misfit"
     yield "Verdict", f"{verdict} at the {LEVEL:.0%} level."
     if run is None:
         yield "Kernel", f"On {result.dimension} direction(s); this test does not locate misfit."
         return
-    lead = "Clearest as" if rejected else "Not significant; the nearest thing is"
-    where = (": " if result.misfit_kind in (SINGLE, PAIR) else ", led by ") + _some(result.misfit)
-    pvalue = result.evidence["pvalue"][result.evidence["kind"] == result.misfit_kind].min()
-    yield "Misfit", f"{lead} {result.misfit_kind}{where} (adjusted p = {pvalue:.3g})."
+    yield from _constant(run)
+    if (kind := result.misfit_kind) != CONSTANT:
+        lead = "Clearest as" if rejected else "Not significant; the nearest thing is"
+        where = (": " if kind in (SINGLE, PAIR) else ", led by ") + some(result.misfit)
+        pvalue = result.evidence["pvalue"][result.evidence["kind"] == kind].min()
+        yield "Misfit", f"{lead} {kind}{where} (adjusted p = {pvalue:.3g})."
     if rejected or np.isnan(measure(run).size):
         yield "Misfit magnitude", _magnitude(result, run)
-    if not rejected:
-        yield "Next step", "None is called for. The band in plot() shows what could be missed."
-        return
-    yield "Next step", f"Look at plot(). {_advice(result, run)}"
+    yield "Next step", next_step(result, advice(result, run) if rejected else "")
     if result.suggestion:
         yield "Suggestion", result.suggestion
+
+
+def _constant(run: Run) -> Iterator[tuple[str, str]]:
+    if found := run.constant:
+        size = f"about {found.size:.3g}, with a standard error of {found.error:.2g}"
+        yield "Constant", f"The constant is missing from the model. It is {size}."
 
 
 def _magnitude(result: Findings, run: Run) -> str:
@@ -177,32 +177,6 @@ def _magnitude(result: Findings, run: Run) -> str:
     return f"{text} That is slight, and may not matter for your purpose."
 
 
-def _advice(result: Findings, run: Run) -> str:
-    """In words. A rejection along the index may also be the fault of the response's scale."""
-    kind, variables, _ = locate(run)
-    names, glm = _some(result.misfit), isinstance(result.model, Generalised)
-    if isinstance(result.model, CurveModel):
-        return f"Try a curve with more freedom in {names}."
-    alone = kind == SINGLE and sum(not v.levels for v in run.sample.variables) == 1
-    other = "Another link may do instead." if glm and (alone or kind == INDEX) else ""
-    if kind == INDEX and not glm:
-        other = "A transformation of the response may do instead."
-    if result.suggestion:
-        step = "Then test the formula below."
-    elif kind == PAIR:
-        step = f"Let {' and '.join(result.misfit)} interact, more freely if they already do."
-    elif kind != SINGLE:
-        how = "interact" if all(v.levels for v in variables) else "interact and bend"
-        step = f"Let the covariates that lead the misfit ({names}) {how}."
-    elif (count := len(np.unique(variables[0].values))) <= FEW_VALUES:
-        step = f"Since {names} has only {count} values, transform it or make it a factor."
-    else:
-        step = f"Give {names} more freedom than it has, by a transformation or a curve."
-    if result._table.formula and not result.suggestion:
-        step += " No such formula was found that these rows and distinct values could test."
-    return f"{step} {other}".strip()
-
-
 def _counts(result: Findings) -> str:
     text, sample = f"{result.nobs} used", result._sample
     if sample.groups is not None:
@@ -216,20 +190,25 @@ def _counts(result: Findings) -> str:
     return text + "."
 
 
-def _pvalue(result: Findings) -> str:
-    p, count = result.pvalue, result.resamples
+def _pvalues(result: Findings) -> Iterator[tuple[str, str]]:
+    """The statistic stands only beside its own p-value, which is that of the search for shapes."""
+    run, other = result._run, result._dissent
+    if not run or not (other or run.constant):
+        yield "Statistic", f"{result.statistic:.3f}"
+        yield "p-value", _pvalue(result.pvalue, result.resamples)
+        return
+    text = f"{run.evidence.pvalue:.3g} in the main test, whose statistic is {result.statistic:.3f}"
+    if run.constant:
+        text = f"{run.constant.pvalue:.3g} for the constant; once that is added, {text}"
+    if other and (other.pvalue < 1 or other.run):
+        text += f"; {other.pvalue:.3g} in the test {other.kind}"
+    yield "p-value", f"{text}."
+
+
+def _pvalue(p: float, count: int) -> str:
     if not count:
         return f"{p:.3g} (chi-square approximation, two-sided)"
     resolution = f"{count} resamples, resolution {1 / (count + 1):.2g}"
     if round(p * (count + 1)) == 1:
         return f"{p:.3g} (the smallest possible; {resolution})"
     return f"{p:.3g} ({resolution}, Monte Carlo error {math.sqrt(p * (1 - p) / count):.2g})"
-
-
-def name_rows(labels: pd.Index, rows: Mask) -> str:
-    return _some(labels[rows].unique().tolist())
-
-
-def _some(items: Sequence[Any]) -> str:
-    more = f" and {len(items) - LISTED} more" if len(items) > LISTED else ""
-    return ", ".join(map(str, items[:LISTED])) + more

@@ -2,7 +2,7 @@
 
 import keyword
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 
 import numpy as np
@@ -20,17 +20,20 @@ Term = tuple[str, Array]  # code, and columns of shape (n, m)
 
 
 class Formula:
-    """Which code stands for which variable. `sample` holds the formula's design."""
+    """Which code stands for which variable.
 
-    def __init__(self, text: str, sample: Sample) -> None:
-        self.text, self.sample = text.strip(), sample
+    `sample` holds the formula's design, and `hidden` the functions that it cannot call.
+    """
+
+    def __init__(self, text: str, sample: Sample, hidden: tuple[str, ...]) -> None:
+        self.text, self.sample, self.hidden = text.strip(), sample, hidden
         self.has_constant = not np.ptp(sample.design, axis=0).all()
-        self.known = {variable.name for variable in sample.variables}
+        known = {variable.name for variable in sample.variables}
         self.mentions: dict[str, set[str]] = {}  # each factor's variables, main effects first
         with suppress(PatsyError, SyntaxError):  # what only formulaic reads can still be added to
             self.left, self.right = expand(_for_patsy(text))
             codes = [code for term in sorted(self.right, key=len) for code in term]
-            self.mentions = {code: {code, *mentioned(code)} & self.known for code in codes}
+            self.mentions = {code: {code, *mentioned(code)} & known for code in codes}
 
     def codes(self, variable: Variable) -> list[str]:
         """The formula's factors that are functions of this variable alone, main effects first."""
@@ -45,7 +48,7 @@ class Formula:
 
         Formulaic cannot read Q() inside bs(), and a column called bs would hide the function.
         """
-        return self.has_constant and "Q(" not in code and "bs" not in self.known
+        return self.has_constant and "Q(" not in code and "bs" not in self.hidden
 
     def columns(self, codes: list[str]) -> list[int]:
         """The positions in the design of these factors' main effects."""
@@ -59,7 +62,7 @@ class Formula:
             return name if name in codes else codes[0]
         if name.isidentifier() and not keyword.iskeyword(name):
             return name
-        return f"Q({name!r})" if codes else f"I({_for_patsy(name).replace(':', ' * ')})"
+        return f"Q({name!r})" if codes else self._whole(_for_patsy(name).replace(":", " * "))
 
     def curves(self, variable: Variable) -> Iterator[Term]:
         """Its square and cube, centred if the model has a constant, and then kinks."""
@@ -71,7 +74,8 @@ class Formula:
             z, scaled = x, code
         yield from ((self._whole(f"{scaled}**{j}"), z[:, None] ** j) for j in (2, 3))
         for knot in np.quantile(x, KNOTS).round(digits):
-            yield f"abs({_less(code, knot)})", np.abs(x - knot)[:, None]
+            kink = "np." * ("abs" in self.hidden) + f"abs({_less(code, knot)})"
+            yield kink, np.abs(x - knot)[:, None]
 
     def jump(self, variable: Variable, cut: float) -> Term:
         """A difference is compared with zero, since a date cannot be compared with a number."""
@@ -81,7 +85,7 @@ class Formula:
 
     def _whole(self, code: str) -> str:
         """Arithmetic as one factor, even if a column called I hides patsy's own."""
-        return f"pow({code}, 1)" if "I" in self.known else f"I({code})"
+        return f"pow({code}, 1)" if "I" in self.hidden else f"I({code})"
 
     def products(self, a: Variable, b: Variable) -> Iterator[Term]:
         """Their product, and then each one's curves times the other."""
@@ -104,9 +108,26 @@ class Formula:
         numeric = codes and all(self.columns([code]) for code in codes)
         if not numeric or any(len(t) > 1 and {*t} & {*codes} for t in self.right):
             return None
-        terms = [new if {*term} & {*codes} else ":".join(term) for term in self.right if term]
-        response = " + ".join(":".join(term) for term in self.left)
-        return f"{response} ~ {'0 + ' * ([] not in self.right)}{' + '.join(dict.fromkeys(terms))}"
+        return self.rewritten(dict.fromkeys(codes, new))
+
+    def rewritten(self, changes: Mapping[str, str], constant: bool = False) -> str:
+        """The formula with other code for some factors; with `constant`, it gains a constant."""
+        if not self.mentions:
+            return f"{self.text} + 1"  # its terms are unknown, so only the constant can be meant
+        left, right = (
+            " + ".join(dict.fromkeys(":".join(changes.get(c, c) for c in t) for t in side if t))
+            for side in (self.left, self.right)
+        )
+        return f"{left} ~ {'0 + ' * (not constant and [] not in self.right)}{right}"
+
+    def takes_logarithm(self, codes: list[str]) -> bool:
+        """Whether these are one factor, which is a column as it stands."""
+        plain = len(codes) == 1 and re.fullmatch(r"\w+|Q\([^()]*\)", codes[0])
+        return bool(plain) and "np" not in self.hidden
+
+    def uses(self, code: str) -> list[bool]:
+        """For each column of the design, whether this factor is in its product."""
+        return [f":{_bare(code)}:" in f":{_bare(name)}:" for name in self.sample.parameters]
 
     def respelled(self, text: str) -> str:
         """Give a user of formulaic's backticks them back, where it cannot read Q()."""

@@ -1,0 +1,75 @@
+"""The next step after a verdict, in words."""
+
+import numpy as np
+
+from rdream._calibrated.features import INDEX, PAIR, SINGLE
+from rdream._calibrated.order import design_points
+from rdream._calibrated.place import locate
+from rdream._calibrated.procedure import Run
+from rdream._models.curves import CurveModel
+from rdream._models.glm import Generalised
+from rdream._report.cautions import POOR_START
+from rdream._report.findings import Findings, some
+
+FEW_VALUES = 6  # a spline with five degrees of freedom would match the means at so many values
+
+
+def next_step(result: Findings, step: str) -> str:
+    """A doubtful start comes before any other `step`, since that rests on the fit."""
+    if any(POOR_START in caution for caution in result.cautions):
+        return "First try other starting values in p0." + f" Failing that: {step}" * bool(step)
+    return step or "None is called for. The band in plot() shows what could be missed."
+
+
+def advice(result: Findings, run: Run) -> str:
+    """After a rejection: what to change, and whether replicates may be to blame."""
+    text, points = f"Look at plot(). {_change(result, run)}", design_points(run.sample, False)
+    if run.sample.groups is None and np.median(np.bincount(points)[points]) > 1:
+        text += (
+            " Most rows share their covariates with others. If such rows are repeated readings "
+            "of one sample, they share its error: first name the samples with groups=."
+        )
+    return text
+
+
+def _change(result: Findings, run: Run) -> str:
+    """A rejection along the index may also be the fault of the response's scale."""
+    kind, variables, _ = locate(run)
+    names, glm = some(result.misfit), isinstance(result.model, Generalised)
+    if isinstance(result.model, CurveModel):
+        freer = f"Try a curve with more freedom in {names}." * bool(names)
+        return ("Add a constant to the curve, as a baseline. " * bool(run.constant) + freer).strip()
+    if run.constant and not result.suggestion:
+        return "Add the constant, as by sm.add_constant(X) or Linear(intercept=True)."
+    if [bool(v.levels) for v in run.sample.variables] == [True, True] and not run.constant:
+        step = f"The answer is {_crossed(result, run)}, which fits the mean of every cell."
+        simpler = " The formula below is simpler, and may do instead." * bool(result.suggestion)
+        return f"{step} Nothing is then left to test.{simpler}"
+    alone = kind == SINGLE and sum(not v.levels for v in run.sample.variables) == 1
+    other = "Another link may do instead." if glm and (alone or kind == INDEX) else ""
+    if kind == INDEX and not glm:
+        other = "A transformation of the response may do instead."
+    if result.suggestion:
+        step = "Then test the formula below."
+    elif kind == PAIR:
+        step = f"Let {' and '.join(result.misfit)} interact, more freely if they already do."
+    elif kind != SINGLE:
+        how = "interact" if all(v.levels for v in variables) else "interact and bend"
+        step = f"Let the covariates that lead the misfit ({names}) {how}."
+    elif (count := len(np.unique(variables[0].values))) <= FEW_VALUES:
+        step = f"Since {names} has only {count} values, transform it or make it a factor."
+    else:
+        step = f"Give {names} more freedom than it has, by a transformation or a curve."
+    if result._table.formula and not result.suggestion:
+        step += " No such formula was found that these rows and distinct values could test."
+    return f"{step} {other}".strip()
+
+
+def _crossed(result: Findings, run: Run) -> str:
+    """The product of a model's two factors, as a formula if the model came as one."""
+    if not (text := result._table.formula):
+        return "the full interaction of " + " and ".join(v.name for v in run.sample.variables)
+    from rdream._report.terms import Formula  # patsy loads only for a formula
+
+    codes = map(Formula(text, run.sample, ()).code, run.sample.variables)
+    return f"{text.partition('~')[0].strip()} ~ {' * '.join(codes)}"
