@@ -2,11 +2,13 @@
 
 import ast
 import inspect
+import io
 import json
 import pkgutil
 import shutil
 import subprocess
 import sys
+import tarfile
 from pathlib import Path
 
 import joblib
@@ -20,8 +22,13 @@ import rdream
 from rdream.compendium.paper import estimates
 
 HERE = Path(__file__).parent
-COMMITS = {"0.1.0": "147e1e9", "0.2.0": "d38962e"}
+COMMITS = {"0.1.0": "147e1e9", "0.2.0": "d38962e", "0.3.0": "6b7357c"}
 RELEASED = {name: json.loads((HERE / f"interface-{name}.json").read_text()) for name in COMMITS}
+# Two notebooks sweep long lists. Shorter ones run the same code in a fraction of the time.
+SHORTER = {
+    "16_breakdown": {"shares": [0.1, 0.3], "large_n": 400},
+    "17_stress": {"amplitudes": [0, 1], "shares": [0, 0.1]},
+}
 
 
 def each(section):
@@ -75,29 +82,41 @@ def test_make_targets(make):
     assert all(f"notebooks/{notebook}.py" in plan for _, notebook in each("notebooks"))
 
 
+@pytest.fixture
+def released(release, root, tmp_path, monkeypatch):
+    """The release's folder of notebooks. They import its contaminations.py, and not today's."""
+    command = ["git", "archive", COMMITS[release], ":(glob)notebooks/*.py"]
+    archive = subprocess.run(command, cwd=root, capture_output=True)
+    if archive.returncode:
+        pytest.skip("This copy of the project lacks the history.")
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(tmp_path, filter="data")
+    monkeypatch.syspath_prepend(tmp_path / "notebooks")
+    monkeypatch.delitem(sys.modules, "contaminations", raising=False)
+    yield tmp_path / "notebooks"
+    sys.modules.pop("contaminations", None)
+
+
 @pytest.mark.filterwarnings("ignore")  # as in Jupyter, where a warning stops nothing
 @pytest.mark.parametrize("release", RELEASED)
 def test_the_released_notebooks_run_on_this_library(
-    release, root, trial_file, tmp_path, monkeypatch
+    release, released, trial_file, tmp_path, monkeypatch
 ):
     """Every cell runs, but without a kernel or rendering, which today's notebooks exercise."""
     monkeypatch.setattr(Figure, "savefig", lambda self, file, **_: file.write(b"\x89PNG\r\n\x1a\n"))
     monkeypatch.setenv("ACTG175", str(trial_file))
-    settings = {"reps": 4, "jobs": 1, "out": str(tmp_path), "store": str(tmp_path / "store")}
+    settings = {"reps": 2, "jobs": 1, "out": str(tmp_path), "store": str(tmp_path / "store")}
     # The report reads what the others wrote, so it runs last.
     for notebook in sorted(RELEASED[release]["notebooks"], key=lambda name: "report" in name):
-        command = ["git", "show", f"{COMMITS[release]}:notebooks/{notebook}.py"]
-        shown = subprocess.run(command, cwd=root, capture_output=True, encoding="utf-8")
-        if shown.returncode:
-            pytest.skip("This copy of the project lacks the history.")
         monkeypatch.setenv("RDREAM_NOTEBOOK", notebook)
         variables = {"__name__": "__main__"}
         with matplotlib.rc_context():
-            for cell in jupytext.reads(shown.stdout, "py:percent").cells:
+            for cell in jupytext.read(released / f"{notebook}.py").cells:
                 if cell.cell_type == "code":
                     exec(compile(cell.source, notebook, "exec"), variables)
                 if is_parameters(cell):
                     variables |= {k: v for k, v in settings.items() if k in variables}
+                    variables |= SHORTER.get(notebook, {})
     assert len(pd.read_csv(tmp_path / "table1.csv")) == 144
     assert (tmp_path / "scorecard.csv").is_file()
 
