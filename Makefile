@@ -4,6 +4,8 @@ PYTHON ?= python3
 REPS :=
 SEED :=
 JOBS :=
+STAGE :=
+export STAGE
 PARAMS :=
 # PARAMS reaches Python through the environment, so that neither make nor the shell reads it.
 override RDREAM_PARAMS := $(value PARAMS)
@@ -89,8 +91,8 @@ lab: $(SOURCES:.py=.ipynb) $(ENV) ## open the notebooks in JupyterLab; they writ
 bench: $(ENV) ## measure speed and memory
 	$(PY) benchmarks/speed.py
 
-calibration: $(ENV) ## check the calibrated test's size and power in full
-	$(PY) benchmarks/calibration.py $(OPTIONS)
+calibration: $(ENV) ## check the default test's size and power against its targets
+	$(PY) benchmarks/calibration.py $(OPTIONS) --stage="$$STAGE"
 
 env: $(ENV) ## only set up the environment
 
@@ -108,6 +110,7 @@ help: ## list the targets
 	@echo "          OUT=figures EXECUTED=notebooks/executed PYTHON=python3"
 	@echo "Any parameter of one notebook: make study1 PARAMS='ns: [50, 500], reps: 200'"
 	@echo "The paper under another contamination: make stress PARAMS='contamination: stuck_value'"
+	@echo "Some stages of the calibration: make calibration STAGE='sizes powers'"
 
 .venv/installed: requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit("Python 3.11 or later is needed; name one with PYTHON=" if sys.version_info < (3, 11) else 0)'

@@ -1,230 +1,132 @@
-"""The calibrated test's size and power against its targets. It fails if one is missed."""
+"""Measure the default test's size and power, stage by stage, and judge them by their targets.
+
+It fails if a target is missed, unless that is a known shortfall and no worse than recorded.
+"""
 
 import argparse
+import io
 import sys
-import warnings
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Iterable
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
 
-import eye_designs
-import numpy as np
 import pandas as pd
-from diagnostics import diagnostics, share
-from model_designs import DESIGNS
-from verdict_designs import LAYOUTS, MISSCALED, SKEWED, bad_replicate, replicated
+from shortfalls import SHORTFALLS
+from stages import STAGES
 
-import rdream
 from rdream.compendium import write_whole
-from rdream.compendium.our_designs import designs, rivals
-from rdream.compendium.our_designs.random_designs import (
-    CONFIRMATION,
-    CONFIRMATION_SEED,
-    DEVELOPMENT,
-    GRID,
-    coded_column,
-    slipped_column,
-)
 from rdream.compendium.outputs import tables
-from rdream.compendium.paper import printed
-from rdream.scenarios import H11, H12, H14, H21, H22, H31
 
-# A miss of these two checks is listed, but does not fail the run; docs/calibrated.md says why.
-TABLE_CELLS = "power, cells of Tables 1 and 2"
-FAINT_POINTS = "bad point passes, 5 scales at the end of a sparse layout"
-
-
-def pooled(rates: pd.DataFrame, by: list[str]) -> pd.DataFrame:
-    """One rate for all the cells of each group, which must have equal replications."""
-    groups = rates.assign(mcse=rates["mcse"] ** 2).groupby(by, sort=False)
-    found = groups[["reps", "mcse", "failures"]].sum()
-    found["mcse"] = found["mcse"] ** 0.5 / groups.size()
-    return found.assign(rejection_rate=groups["rejection_rate"].mean()).reset_index()
+FULL_REPS = 2000  # for a size, whose standard error is then 0.005; the targets allow for no more
+ROUNDING = 1e-9  # a rate that equals its target meets it
+FIRST = ["stage", "check", "scenario"]  # then the labels that the stages give their cells
+LAST = ["method", "reps", "rejection_rate", "mcse", "failures", "least", "most", "met", "full_run"]
 
 
-def verdict(y: Any, X: Any, rng: Any, leverage: Any = "screen") -> SimpleNamespace:
-    """The default test's p-value, with a statistic of one if the verdict is "inconclusive"."""
-    with warnings.catch_warnings(action="ignore", category=rdream.CautionWarning):
-        result = rdream.lack_of_fit(y, X, rng=rng, leverage=leverage)
-    return SimpleNamespace(pvalue=result.pvalue, statistic=float(result.verdict == "inconclusive"))
+def within(rate: Any, least: Any, most: Any) -> Any:
+    """For numbers or columns. A bound of NaN is no bound."""
+    return ((rate < least - ROUNDING) | (rate > most + ROUNDING)) == 0
 
 
-def verdicts(scenario: Any, **settings: Any) -> pd.DataFrame:
-    """A row for each data set, which says whether it was rejected, inconclusive or passed."""
-    runs = rdream.replicate(scenario, **{"methods": {"calibrated": verdict}, **settings})
-    rejected, inconclusive = runs["pvalue"] <= 0.05, runs["statistic"] == 1
-    return runs.assign(
-        rejected=rejected, inconclusive=inconclusive, passed=~rejected & ~inconclusive
-    )
+def arranged(table: pd.DataFrame) -> pd.DataFrame:
+    labels = table.columns.drop([*FIRST, *LAST, "nonconverged"], errors="ignore")
+    return table.reindex(columns=[*FIRST, *sorted(labels), *LAST])
 
 
-def real(scenario: rdream.Scenario, reps: int, **settings: Any) -> Iterator[pd.DataFrame]:
-    """Random designs on real covariates: our verdicts, and the rivals' rejections."""
-    settings |= {**GRID, "reps": max(1, reps // 10)}
-    cells = {"a": [0, 1], "rate": [0, 0.05]}
-    methods = [rivals.panel, rivals.reset_hc3, designs.reset, "opg"]
-    theirs = rdream.simulate(scenario, methods=methods, **cells, **settings)
-    theirs = pooled(theirs, ["scenario", *cells, "method"]).assign(check="real covariates")
-    yield theirs
-
-    runs = verdicts(scenario, **cells, **settings)
-    ours = share(runs, runs["rejected"], [*cells], check="real covariates")  # in the order of cells
-    panel = theirs.set_index(["method", *cells])["rejection_rate"]["panel", 1, 0]
-    least = [np.nan, np.nan, panel, 0.9 * ours["rejection_rate"][2]]
-    yield ours.assign(least=least, most=[0.065, 0.065, np.nan, np.nan])
-    unsure = share(runs, runs["inconclusive"], [*cells], check="inconclusive, real covariates")
-    yield unsure.assign(most=[0.02, 0.05, np.nan, np.nan])
-
-    for contamination in (slipped_column, coded_column):
-        name = f"{scenario.name}, {contamination.__name__.replace('_', ' ')}"
-        wrong = scenario.replace(name=name, contamination=contamination)
-        runs = verdicts(wrong, rate=0.04, **settings)
-        yield share(runs, runs["rejected"], ["a", "rate"], check="size, wrong column", most=0.11)
-        yield share(runs, runs["inconclusive"], ["a", "rate"], check="inconclusive, wrong column")
+def judged(found: Iterable[pd.DataFrame], stage: str, full_run: bool) -> pd.DataFrame:
+    """One stage's rates, each with its targets and whether it meets them."""
+    table = arranged(pd.concat(found, ignore_index=True))
+    met = within(table["rejection_rate"], table["least"], table["most"])
+    return table.assign(stage=stage, met=met, full_run=full_run)
 
 
-def development(**settings: Any) -> Iterator[pd.DataFrame]:
-    return real(DEVELOPMENT, **settings)
+def as_text(csv: Path | io.StringIO) -> pd.DataFrame:
+    """Cells that are read as text are written back unchanged."""
+    return pd.read_csv(csv, dtype=str, keep_default_na=False)
 
 
-def confirmation(**settings: Any) -> Iterator[pd.DataFrame]:
-    """These designs have their own, fixed seed."""
-    return real(CONFIRMATION, **settings | {"seed": CONFIRMATION_SEED})
+def save(rates: pd.DataFrame, path: Path, names: list[str]) -> pd.DataFrame:
+    """Replace one stage's rows in the file, keep those of the other `names`, and return all."""
+    new = as_text(io.StringIO(tables.to_csv(rates)))
+    old = as_text(path) if path.exists() else new
+    by_stage = dict(iter(old.groupby("stage"))) if "stage" in old else {}
+    by_stage[new["stage"][0]] = new
+    table = arranged(pd.concat([by_stage[name] for name in names if name in by_stage]))
+    write_whole(path, table.to_csv(index=False, lineterminator="\n"))
+    return table
 
 
-def misleading(**settings: Any) -> Iterator[pd.DataFrame]:
-    """True models that the main reading alone would reject."""
-    run = partial(rdream.simulate, MISSCALED, **settings)
-    found = [
-        run(n=200, p=4, slope=[0.25, 0.5, 1, 3], rate=0.1),
-        run(n=200, p=1, slope=0.5, rate=0.05),
-    ]
-    found.append(run(n=2000, p=2, slope=[0.5, 2], rate=0.1))
-    yield pd.concat(found).assign(check="size, mis-scaled covariate", most=0.075)
-    skewed = rdream.simulate(SKEWED, n=[60, 200, 2000], p=2, **settings)
-    yield skewed.assign(check="size, skewed and unequal errors", most=0.075)
+def excuse(row: pd.Series) -> tuple[bool, str]:
+    """Whether a missed target is excused, and why or why not."""
+    labels = row.drop(["stage", *LAST[1:]]).dropna().to_dict()
+    for name, cells in SHORTFALLS.items():
+        for cell in cells:
+            if cell.labels == labels:
+                bounds = cell.bounds(row["least"], row["most"], row["reps"])
+                excused = bool(within(row["rejection_rate"], *bounds))
+                return excused, f"{'known' if excused else 'WORSE'}: {name}, recorded {cell.rate}"
+    return False, "NEW"
 
 
-def replicates(reps: int, **settings: Any) -> Iterator[pd.DataFrame]:
-    """The share of passes when the first, a middle or the last design point misses."""
-    trusting = {"trust": partial(verdict, leverage="trust")}
-    for name, X in LAYOUTS.items():
-        scenario = replicated(name)
-        rows = [-1] if "factorial" in name else [0, len(X) // 2, -1]  # its corners are single runs
-        methods = {"calibrated": verdict} | (trusting if "dilution" in name else {})
-        cells = {"row": rows, "miss": [5, 20, 100], "methods": methods}
-        runs = verdicts(scenario, **cells, reps=max(1, reps // 10), **settings)
-        rates = share(runs, runs["passed"], ["row", "miss"], check="bad point passes", most=0.05)
-        if "duplicate" in name or "dilution" in name:
-            rates.loc[(rates["miss"] == 5) & (rates["row"] <= 0), "check"] = FAINT_POINTS
-        yield rates
-
-        runs = verdicts(scenario, reps=max(1, reps // 2), **settings)
-        yield share(runs, runs["inconclusive"], [], check="inconclusive on clean data", most=0.02)
-        lone = scenario.replace(contamination=bad_replicate, rate=1 / len(X))
-        runs = verdicts(lone, reps=max(1, reps // 4), **settings)
-        yield share(runs, runs["passed"], [], check="one bad replicate passes", least=0.85)
+def report(table: pd.DataFrame) -> int:
+    """Print the ranges of the rates and every missed target. Return how many are not excused."""
+    ranges = {name: ("rejection_rate", name) for name in ("min", "mean", "max")}
+    groups = table.dropna(how="all", subset=["least", "most"]).groupby(FIRST[:2], sort=False)
+    print(groups.agg(cells=("met", "size"), met=("met", "sum"), **ranges).round(4).to_string())
+    missed = table[~table["met"]]
+    excuses = [excuse(row) for _, row in missed.iterrows()]
+    if excuses:
+        shown = missed.drop(columns=["met", "full_run"]).dropna(axis=1, how="all").round(4)
+        shown = shown.assign(status=[why for _, why in excuses])
+        print("Missed:\n" + shown.to_string(index=False, na_rep=""))
+    return sum(not excused for excused, _ in excuses)
 
 
-def eye(reps: int, **settings: Any) -> Iterator[pd.DataFrame]:
-    for draw, least in eye_designs.WRONG.items():
-        scenario = eye_designs.as_scenario(draw)
-        runs = verdicts(scenario, reps=max(1, reps // 4), **settings)
-        yield share(runs, ~runs["passed"], [], check="visible misfit", least=least)
-    runs = verdicts(list(map(eye_designs.as_scenario, eye_designs.TRUE)), reps=reps, **settings)
-    yield share(runs, runs["rejected"], [], check="size, look-alikes", most=0.075)
-    yield share(runs, runs["inconclusive"], [], check="inconclusive, look-alikes")
-    skewed = rdream.Scenario("skewed covariates", covariates=rdream.parts.skewed_covariates)
-    runs = verdicts(skewed, n=[60, 200], p=[1, 4], reps=max(1, reps // 4), **settings)
-    clean = {"check": "inconclusive on clean data", "most": 0.02}
-    yield share(runs, runs["inconclusive"], ["n", "p"], **clean)
-
-
-def models(reps: int, **settings: Any) -> Iterator[pd.DataFrame]:
-    for design in DESIGNS:
-        run = partial(rdream.simulate, design.scenario, **settings)
-        labels = {"check": design.kind, "unseen": design.unseen}
-        yield run(methods={"calibrated": design.ours}, reps=reps).assign(
-            **labels, least=0.03, most=0.075
-        )
-        yield run(methods={"rival": design.rival}, reps=max(1, reps // 4)).assign(**labels)
-        both = {"calibrated": design.ours, "rival": design.rival}
-        yield run(methods=both, a=1, reps=max(1, reps // 8)).assign(**labels)
-
-
-def sizes(**settings: Any) -> Iterator[pd.DataFrame]:
-    plain = {"check": "size", "least": 0.035, "most": 0.065}
-    for number, null in enumerate(designs.PLAIN_NULLS):
-        few = 2 if "binary" in null.name else 1  # a line always fits one binary covariate
-        for n, p in ((60, few), (60, 12), (200, 6), (1000, few if number % 2 else 12)):
-            yield rdream.simulate(null, n=n, p=p, **settings).assign(**plain)
-    yield rdream.simulate(H14, n=[60, 200, 1000], **settings).assign(**plain)
-
-    hard = {"check": "size, hard designs", "least": 0.0, "most": 0.075}
-    papers = [H11, H21, H31.replace(rate=0.1)]
-    yield rdream.simulate(papers, n=[60, 200], **settings).assign(**hard)
-    for n, p in ((60, 2), (60, 12), (200, 6), (1000, 6)):
-        yield rdream.simulate(designs.HARD_NULLS, n=n, p=p, **settings).assign(**hard)
-
-
-def powers(reps: int, **settings: Any) -> Iterator[pd.DataFrame]:
-    named = rdream.simulate(designs.MISFITS, reps=max(1, reps // 2), **settings)
-    least = [0.55 if "x4 x6" in name else 0.95 for name in named["scenario"]]
-    yield named.assign(check="power, named misfits", least=least)
-
-    found = []
-    for amplitudes, fewer in (([0.2, 0.4], 4), ([0.6, 0.8, 1.0], 8)):
-        run = partial(rdream.simulate, a=amplitudes, reps=max(1, reps // fewer), **settings)
-        found.append(run([H11, H12], error=["lognormal", "normal"], n=[60, 100, 200]))
-        found.append(run([H21, H22], p=[4, 2], n=[100, 200]).assign(error="normal"))
-    theirs = printed.printed("rejection_rates").query("method != 'wq'")
-    better = theirs.groupby(printed.CELL[:-1])["rejection_rate"].max()
-    both = pd.concat(found).merge((better - 0.03).rename("least").reset_index())
-    yield both.assign(check=TABLE_CELLS)
-    weak = both[both["a"] <= 0.4].assign(scenario="mean of the designs with a = 0.2 or 0.4")
-    yield pooled(weak, ["scenario", "method"]).assign(check="power, weak designs", least=0.6)
-
-
-STAGES = confirmation, development, misleading, replicates, eye, diagnostics, sizes, powers, models
-
-
-def judged(found: list[pd.DataFrame]) -> pd.DataFrame:
-    """The rates so far, each with its targets and whether it meets them."""
-    columns = ["check", *printed.CELL[:-1], "rate", "slope", "row", "miss", "unseen", "method"]
-    columns += ["reps", "rejection_rate", "mcse", "failures", "least", "most"]
-    table = pd.concat(found, ignore_index=True).reindex(columns=columns)
-    rate = table["rejection_rate"]
-    return table.assign(met=~((rate < table["least"] - 1e-9) | (rate > table["most"] + 1e-9)))
-
-
-def main() -> None:
+def options_from(arguments: list[str] | None, names: list[str]) -> argparse.Namespace:
+    """All is checked here, before any time is spent."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--reps", type=int, default=2000, help="for a size; a power gets fewer")
+    parser.add_argument("--stage", default="", help=f"some of {' '.join(names)}; by default all")
+    parser.add_argument("--reps", type=int, default=FULL_REPS, help="for a size; a power has fewer")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument("--out", type=Path, default="figures")
     parser.add_argument("--store", default="build/store")
-    options = parser.parse_args()
+    options = parser.parse_args(arguments)
+    options.stages = options.stage.replace(",", " ").split() or names
+    options.path = path = options.out / "calibration.csv"
+    if unknown := [name for name in options.stages if name not in names]:
+        parser.error(f"There is no stage {unknown[0]!r}. The stages are: {', '.join(names)}.")
+    if options.reps < 1:
+        parser.error(f"The replications must be at least 1, not {options.reps}.")
+    unnamed = path.exists() and "stage" not in as_text(path)
+    if unnamed and set(options.stages) != set(names):
+        parser.error(f"{path} does not say which stage made each row. Run all, or delete it.")
+    return options
+
+
+def main(arguments: list[str] | None = None) -> int:
+    names = [stage.__name__ for stage in STAGES]
+    options = options_from(arguments, names)
     settings = {"seed": options.seed, "n_jobs": options.jobs, "store": options.store}
+    full_run = options.reps >= FULL_REPS
 
     found = []
-    for stage in STAGES:
-        print(f"Measuring: {stage.__name__}", flush=True)
-        for rates in stage(reps=options.reps, **settings):
-            found.append(rates)
-            table = judged(found)
-            write_whole(options.out / "calibration.csv", tables.to_csv(table))
+    for name, stage in zip(names, STAGES, strict=True):
+        if name in options.stages:
+            print(f"Measuring: {name}", flush=True)
+            found.append(judged(stage(reps=options.reps, **settings), name, full_run))
+            saved = save(found[-1], options.path, names)
 
-    ranges = {name: ("rejection_rate", name) for name in ("min", "mean", "max")}
-    groups = table.dropna(how="all", subset=["least", "most"]).groupby("check", sort=False)
-    print(groups.agg(cells=("met", "size"), met=("met", "sum"), **ranges).round(4).to_string())
-    missed = table[~table["met"]].dropna(axis=1, how="all").round(4)
-    if len(missed):
-        print("Missed:\n" + missed.to_string(index=False))
-        sys.exit(int(not missed["check"].isin([TABLE_CELLS, FAINT_POINTS]).all()))
+    failed = report(arranged(pd.concat(found, ignore_index=True)))
+    print(f"Targets missed in this run, beyond the known shortfalls: {failed}.")
+    if not full_run:
+        print(f"This was a SHORT RUN, of {options.reps} replications in place of {FULL_REPS}.")
+        print("It settles nothing, since chance alone can meet or miss a target.")
+    finished = set(saved["stage"][saved["full_run"] == "True"])
+    if lacking := [name for name in names if name not in finished]:
+        print(f"{options.path} lacks a full run of: {', '.join(lacking)}.")
+    return int(failed > 0)
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

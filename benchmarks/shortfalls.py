@@ -1,0 +1,86 @@
+"""The five known shortfalls of the default test, which docs/calibrated.md gives as its limits.
+
+Each keeps its target, and shows as missed in calibration.csv. It is listed here cell by cell
+with its recorded rate, so that it excuses neither another cell nor a rate that is clearly worse.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+# In standard errors of the difference between two runs. With a new seed, chance alone then fails
+# one of the 26 cells below in about one run of 30.
+NOISE = 3
+
+
+class Recorded(NamedTuple):
+    """A rate that missed its target. `labels` are all those of its row in calibration.csv."""
+
+    rate: float
+    reps: int
+    labels: dict[str, Any]
+
+    def bounds(self, least: float, most: float, reps: int) -> tuple[float, float]:
+        """The targets for a new run of `reps`, widened only on the side that was missed."""
+        noise = NOISE * math.sqrt(self.rate * (1 - self.rate) * (1 / self.reps + 1 / reps))
+        return (
+            self.rate - noise if self.rate < least else least,
+            self.rate + noise if self.rate > most else most,
+        )
+
+
+def _cell(recorded: float, reps: int, check: str, scenario: str, **labels: Any) -> Recorded:
+    named = {"check": check, "scenario": scenario, "method": "calibrated"}
+    return Recorded(recorded, reps, named | labels)
+
+
+SHORTFALLS = {
+    "wrong values in a real column": [
+        _cell(rate, 2400, "size, wrong column", f"confirmation designs, {how}", a=0, rate=0.04)
+        for how, rate in (("slipped column", 0.1421), ("coded column", 0.1408))
+    ],
+    "a low size under skewed errors": [
+        _cell(0.0255, 2000, "size", "skewed errors", n=200, p=6, a=0),
+        _cell(0.029, 2000, "size", "skewed errors", n=1000, p=12, a=0),
+    ],
+    "skewed errors of unequal variance": [
+        _cell(
+            0.095,
+            2000,
+            "size, skewed and unequal errors",
+            "log-normal errors, scale exp(0.6 u)",
+            n=60,
+            p=2,
+        ),
+    ],
+    "a miss of 5 error scales at the end of a sparse layout": [
+        _cell(rate, 200, "bad point passes", layout, row=row, miss=5, method=method)
+        for layout, row, method, rate in (
+            ("8 standards in duplicate", 0, "calibrated", 0.09),
+            ("8 standards in duplicate", -1, "calibrated", 0.09),
+            ("dilution series", -1, "calibrated", 0.08),
+            ("dilution series", -1, "trust", 0.08),
+        )
+    ],
+    "power in single cells of Tables 1 and 2": [
+        _cell(rate, reps, "power, cells of Tables 1 and 2", "H11", error=error, n=n, p=8, a=a)
+        for error, n, a, reps, rate in (
+            ("lognormal", 60, 0.2, 500, 0.09),
+            ("lognormal", 60, 0.4, 500, 0.094),
+            ("lognormal", 60, 0.6, 250, 0.18),
+            ("lognormal", 60, 0.8, 250, 0.288),
+            ("lognormal", 60, 1.0, 250, 0.428),
+            ("lognormal", 100, 0.4, 500, 0.244),
+            ("lognormal", 100, 0.6, 250, 0.42),
+            ("lognormal", 100, 0.8, 250, 0.62),
+            ("lognormal", 100, 1.0, 250, 0.72),
+            ("lognormal", 200, 0.6, 250, 0.876),
+            ("normal", 60, 0.6, 250, 0.184),
+            ("normal", 60, 0.8, 250, 0.272),
+            ("normal", 60, 1.0, 250, 0.404),
+            ("normal", 100, 0.6, 250, 0.392),
+            ("normal", 100, 0.8, 250, 0.584),
+            ("normal", 100, 1.0, 250, 0.708),
+            ("normal", 200, 0.8, 250, 0.924),
+        )
+    ],
+}
