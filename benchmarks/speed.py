@@ -1,14 +1,12 @@
 """Speed and memory. Rivals take turns within one run, and each keeps its best time."""
 
-import io
+import os
 import subprocess
 import sys
-import tarfile
 import tempfile
 import time
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 
 import baseline
 import numpy as np
@@ -32,19 +30,22 @@ peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 peak /= 2**20 if sys.platform == "darwin" else 2**10
 print(f"  {method:<11} n = {n:>7,}  p = {p:>2}  {seconds:6.3f} s  {peak:4.0f} MiB")
 """
-RELEASE = "d38962e"  # 0.2.0
-DEFAULT_TEST = """
-import time, rdream
-outliers = rdream.Scenario("10% outliers", contamination=rdream.parts.additive_shift)
-rdream.simulate(outliers, n=200, p=4, reps=5, progress=False)
-start = time.perf_counter()
-rdream.simulate(outliers, n=200, p=4, reps=400, progress=False)
-print((time.perf_counter() - start) / 400)
-"""
-START_UP = (
-    "import rdream; rdream.lack_of_fit([0, 1, 3, 4, 4, 6, 5, 9, 8, 9], range(10)).summary()",
-    "import pandas, scipy.stats",
-)
+IMPORTS = "import pandas, scipy.stats"
+FIRST_ANSWERS = {
+    "the README's first example, OPG": """
+import numpy as np, rdream
+rng = np.random.default_rng(0)
+X = rng.normal(size=(200, 4))
+u = X.sum(axis=1) / 2
+y = u + 0.5 * u**3 + rng.normal(size=200)
+y[:20] += 5
+print(rdream.lack_of_fit(y, X, method="opg").summary())
+""",
+    "the default test, ten rows": """
+import rdream
+print(rdream.lack_of_fit([0, 1, 3, 4, 4, 6, 5, 9, 8, 9], range(10)).summary())
+""",
+}
 
 
 def seconds(job: Callable[[], object]) -> float:
@@ -67,22 +68,28 @@ def plain(reps: int) -> None:
             baseline.opg_and_dee(*draw(rng))
 
 
-def default_test() -> None:
-    """Each version runs in a process of its own, which imports the package in its folder."""
-    root = Path(__file__).parents[1]
-    archive = subprocess.run(["git", "archive", RELEASE, "rdream"], cwd=root, capture_output=True)
-    with tempfile.TemporaryDirectory() as release:
-        folders = {"today": str(root)}
-        if archive.returncode:
-            print("  This copy lacks the history, so release 0.2.0 is left out.")
-        else:
-            tarfile.open(fileobj=io.BytesIO(archive.stdout)).extractall(release, filter="data")
-            folders["release 0.2.0"] = release
-        run = partial(subprocess.check_output, [sys.executable, "-c", DEFAULT_TEST])
-        times = [[float(run(cwd=folder)) for folder in folders.values()] for _ in range(ROUNDS)]
-    best = np.min(times, axis=0)
-    for name, taken in zip(folders, best, strict=True):
-        print(f"  {name:<14}  {taken * 1e3:6.2f} ms  {taken / best[0]:5.2f} times today's")
+def default_test(reps: int = 400) -> None:
+    outliers = rdream.Scenario("10% outliers", contamination=rdream.parts.additive_shift)
+    (taken,) = best_times(partial(rdream.simulate, outliers, n=200, p=4, reps=reps, progress=False))
+    print("The default test of a true model, n = 200, p = 4, 10% outliers, for each data set:")
+    print(f"  one worker      {taken / reps * 1e3:6.2f} ms")
+
+
+def as_after_install(code: str) -> None:
+    """Run the code in a fresh process, in which numba finds nothing that it compiled before."""
+    with tempfile.TemporaryDirectory() as cache:
+        variables = os.environ | {"NUMBA_CACHE_DIR": cache}
+        command = [sys.executable, "-c", code]
+        subprocess.run(command, env=variables, stdout=subprocess.DEVNULL, check=True)
+
+
+def first_answers() -> None:
+    codes = IMPORTS, *FIRST_ANSWERS.values()
+    imports, *answers = best_times(*(partial(as_after_install, code) for code in codes))
+    print("A first answer, in a fresh process with an empty numba cache:")
+    print(f"  {IMPORTS:<32} {imports:5.2f} s")
+    for name, taken in zip(FIRST_ANSWERS, answers, strict=True):
+        print(f"  {name:<32} {taken:5.2f} s  {taken / imports:5.2f} times those imports")
 
 
 def main() -> None:
@@ -97,7 +104,6 @@ def main() -> None:
     print(f"  one worker      {one * 1e3:6.2f} ms  {slow / one:5.1f} times the baseline")
     print(f"  two workers     {two * 1e3:6.2f} ms  {one / two:5.2f} times one worker")
 
-    print("The default test of a true model, n = 200, p = 4, 10% outliers, for each data set:")
     default_test()
 
     print("A rerun from a full store, as a share of the first run:")
@@ -110,9 +116,7 @@ def main() -> None:
         first, again = np.min(shares, axis=0)
         print(f"  {jobs} worker(s)     {again / first:6.1%}")
 
-    start = partial(subprocess.run, check=True)
-    answer, imports = best_times(*(partial(start, [sys.executable, "-c", c]) for c in START_UP))
-    print(f"The first answer takes {answer:.2f} s; importing pandas and SciPy, {imports:.2f} s.")
+    first_answers()
 
     print("One test in a fresh process, with its peak memory:", flush=True)
     cases = [(method, 20_000, 8) for method in ("opg", "dee", "wq", "gwz", "zheng")]
