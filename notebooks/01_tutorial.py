@@ -75,14 +75,22 @@ book = Notebook(out, seed=seed)
 # We make two responses from the same covariates and errors. In one, $y = 2u + \varepsilon$, so a
 # linear model is true. In the other, $y = 2u + a u^2 + \varepsilon$, so it is false. Then a few
 # responses are recorded 8 too high. We deliberately put two of them in the rows with the largest
-# $u$, where a least-squares fit is easiest to pull.
+# $u$, where a least-squares fit is easiest to pull. The others are simply the first rows, which
+# are as random as any.
+#
+# In the code, `chosen` lists the numbers of those rows. `np.isin(range(n), chosen)` asks of each
+# row number whether it is in that list, so `wild` is true for a wild row and false for the rest.
+# True counts as 1 and false as 0, so `8 * wild` adds 8 to just those rows.
 
 
 # %%
 def draw(rng):
     X = rng.normal(size=(n, p))
     u = X.sum(axis=1) / np.sqrt(p)
-    wild = np.isin(range(n), [*u.argsort()[-2:], *range(n)][:outliers])
+    top = list(u.argsort()[-2:])  # the two rows with the largest u
+    others = [row for row in range(n) if row not in top]
+    chosen = (top + others)[:outliers]
+    wild = np.isin(range(n), chosen)
     y = 2 * u + 0.5 * rng.normal(size=n) + 8 * wild
     return X, u, wild, {"true model": y, "false model": y + a * u**2}
 
@@ -121,6 +129,11 @@ for name, y in responses.items():
         rows.append((name, title, test(y, X), np.mean(rejected)))
 fooled = pd.DataFrame(rows, columns=["data", "test", "p-value here", "share rejected of 200"])
 book.show(fooled)
+
+# %% [markdown]
+# For the true model the last column estimates the size, and for the false one the power. RESET's
+# size is far above 5%, so its rejections tell us little. RDREAM's is well below 5%, and we will see
+# why once we have built it.
 
 # %% [markdown]
 # ## Step 1: fit the null model robustly
@@ -380,6 +393,41 @@ book.show(pd.DataFrame(rows, columns=["data", "method", "S by hand", "S by rdrea
 
 # %%
 rdream.lack_of_fit(responses["false model"], X, method="opg").summary()
+
+# %% [markdown]
+# ## Why the size is well below 5%
+#
+# A test at the 5% level should reject about 10 of 200 true models, and in our first table RDREAM
+# rejected far fewer. It rejects when $|S_n| > 1.96$, which would happen 5% of the time if $S_n$
+# were standard normal. Here are its values in those 200 samples.
+
+# %%
+null = np.array(
+    [rdream.lack_of_fit(ys["true model"], Xs, method="opg").statistic for Xs, _, _, ys in samples]
+)
+figure, ax = panels()
+grid = np.linspace(-3.5, 3.5, 141)
+ax.hist(null, bins=20, density=True, color="0.7", linewidth=0, label="200 true models")
+ax.plot(grid, stats.norm.pdf(grid), color="black", label="standard normal")
+ax.vlines([-1.96, 1.96], 0, 0.5, color="black", linestyle=":", label="limits for rejection")
+ax.set(xlabel="$S_n$", ylabel="density")
+book.figure(
+    legend(figure),
+    caption=f"OPG's statistic under the true model. Its mean is {null.mean():.2f} and its standard "
+    f"deviation {null.std():.2f}, where the limit has 0 and 1. It lies beyond the dotted lines in "
+    f"{(np.abs(null) > 1.96).sum()} of the 200 samples.",
+)
+
+# %% [markdown]
+# The values lie to the left of the normal curve, and closer together. Step 5 treated the ranks as
+# independent, and they are not quite. They sum to zero, and the fit has removed any straight trend
+# from them. So if some ranks are high, the others must be low, and chance has less room to make a
+# pattern. This matters less as $n$ grows and the bandwidth shrinks, but with so few rows each
+# has a good share of the sample as its neighbours.
+#
+# A test that rejects less often than its level allows is called *conservative*. It raises few false
+# alarms, but misses some small misfits that an exact test would find. How conservative RDREAM is
+# depends on the design. The [next chapter](02_null_normality.ipynb) measures its size as $n$ grows.
 
 # %% [markdown]
 # ## Answer
