@@ -2,6 +2,7 @@
 
 Those releases kept every module directly in `rdream.compendium`. `OldPaths` makes such an
 import, say of ``rdream.compendium.figures``, load the module from the folder that holds it now.
+The notebooks of 0.3.0 use today's paths, so the few names that only they need stay in ``paper``.
 """
 
 import importlib
@@ -20,7 +21,7 @@ from rdream._base import Array
 from rdream._published.directions import bandwidth, ridge_ratio
 from rdream._published.recipes import RECIPES, published_test
 from rdream._published.statistic import centred_ranks, kernel_moments, size_adjustment
-from rdream.compendium.paper import theory
+from rdream.compendium.paper import estimates, theory
 from rdream.parts import index
 
 Rows = list[dict[str, Any]]
@@ -62,9 +63,8 @@ def departures(y: Array, X: Array, sizes: dict[Any, float], standardise: bool = 
     rows = []
     for name, size in sizes.items():
         ranks = theory.steps_of(y + size * theory.bend(z), X).ranks
-        rows.append(
-            {"departure": name, "S": n * h**0.5 * theory.sorted_kernel_mean(ranks, z, h) / sd}
-        )
+        S = n * h**0.5 * theory.sorted_kernel_mean(ranks, z, h) / sd
+        rows.append({"departure": name, "S": S})
     return rows
 
 
@@ -106,11 +106,8 @@ def sensitivity(y: Array, X: Array, shifts: Sequence[float], moved: int) -> Rows
 def holds_level(rates: pd.DataFrame, slack: float = 0.01) -> tuple[list[bool], str]:
     """For each method, whether all sizes are within `slack` and three standard errors of 5%."""
     error = np.sqrt(0.05 * 0.95 / rates["reps"])
-    close = (rates["rejection_rate"] - 0.05).abs() <= slack + 3 * error
-    spans = rates.groupby("method", sort=False)["rejection_rate"].agg(["min", "max"])
-    text = ", ".join(f"{m.upper()} {low:.3f} to {high:.3f}" for m, low, high in spans.itertuples())
-    checks = close.groupby(rates["method"]).all().tolist()
-    return checks, f"Sizes: {text}; each ± {error.max():.3f}."
+    close = ((rates["rejection_rate"] - 0.05).abs() <= slack + 3 * error).groupby(rates["method"])
+    return close.all().tolist(), f"Sizes: {estimates.spans(rates)}; each ± {error.max():.3f}."
 
 
 def keeps_level(rates: pd.DataFrame) -> tuple[list[bool], str, str]:

@@ -17,10 +17,17 @@ from rdream._simulation.provenance import digest, versions
 from rdream.compendium import project_root, write_whole
 from rdream.compendium.outputs import tables
 from rdream.compendium.outputs.figures import use_theme
+from rdream.compendium.paper.estimates import PLAIN_MISS, Gap
 
 FEW_REPS = 200
 PAPER, OURS = "the paper's claim", "a question of ours"
 WORDS = {PAPER: ("not reproduced", "partly", "reproduced"), OURS: ("no", "partly", "yes")}
+FORMS = dict(fails="**Fails for** {}.", evidence="{}", note="**Note:** {}", criterion="*Rule: {}*")
+
+
+def grounds(row: Mapping[str, str]) -> str:
+    """What a verdict rests on, as Markdown."""
+    return " ".join(FORMS[k].format(tables.escape_markdown(row[k])) for k in FORMS if row[k])
 
 
 class Notebook:
@@ -59,7 +66,7 @@ class Notebook:
         self.settings: dict[str, Any] = dict(seed=seed, reps=reps, n_jobs=jobs, store=root / store)
         self._sources = root / out, root / "figures"
         self._folder = Path(os.environ.get("RDREAM_STAGE", root / out))
-        self._verdicts: dict[tuple[str, str], tuple[dict[str, str], dict[str, str]]] = {}
+        self._verdicts: dict[tuple[str, str], tuple[dict[str, str], ...]] = {}
         if reps is not None and reps < FEW_REPS:
             self.say(f"**This run has only {reps} replications, so its verdicts are rough.**")
 
@@ -109,33 +116,40 @@ class Notebook:
         self,
         place: str,
         claim: str,
-        checks: list[Any],
+        checks: list[Any] | dict[str, Any],
         evidence: str,
         criterion: str = "",
         ours: bool = False,
+        note: str = "",
     ) -> None:
         """Judge a claim of the paper, or with `ours` a question that the paper does not answer.
 
-        It holds if all checks do, and partly if some do. `criterion` gives their rule in words.
+        It holds if all checks do. It holds partly if some do and no `Gap` among them is a plain
+        miss; a dictionary of checks then has the names of the parts that fail. `criterion` gives
+        the rule in words, and `note` adds what the grade does not say.
         """
-        source = OURS if ours else PAPER
-        status = WORDS[source][any(checks) + all(checks)]
+        source, named = OURS if ours else PAPER, checks if isinstance(checks, dict) else {}
+        found = list(named.values() or checks)
+        missed = any(isinstance(check, Gap) and check.margins > PLAIN_MISS for check in found)
+        status = WORDS[source][0 if missed else any(found) + all(found)]
         if not checks:
             status, evidence = "not checked", "These parameters leave nothing to check."
+        fails = "; ".join(part for part in named if not named[part] and status == "partly")
         row = {"place": place, "claim": claim, "verdict": status, "evidence": evidence}
-        self._verdicts[place, claim] = row, {"source": source, "criterion": criterion}
-        rule = f" *Rule: {tables.escape_markdown(criterion)}*" * bool(criterion)
+        rule, remarks = {"source": source, "criterion": criterion}, {"fails": fails, "note": note}
+        self._verdicts[place, claim] = row, rule, remarks
         lead = f"Our question on {place}" if ours else place
-        self.say(f"> **{lead}: {status}.** {claim}\n>\n> {tables.escape_markdown(evidence)}{rule}")
+        self.say(f"> **{lead}: {status}.** {claim}\n>\n> {grounds(row | rule | remarks)}")
 
     def answer(self, text: str = "") -> None:
         """Show the closing answer, or else list the verdicts; and record what produced them."""
-        rows = [row for row, _ in self._verdicts.values()]
         library = sorted(Path(__file__).parents[2].rglob("*.py"))
         used = versions("pandas", "statsmodels", "matplotlib")
         record = {name: self.settings[name] for name in ("seed", "reps")}
         record["versions"] = {**used, "source": digest(*map(Path.read_bytes, library))}
-        record |= {"verdicts": rows, "criteria": [rule for _, rule in self._verdicts.values()]}
+        # Three lists, because the reports of earlier releases take the first two as they are.
+        rows, rules, remarks = ([parts[k] for parts in self._verdicts.values()] for k in range(3))
+        record |= {"verdicts": rows, "criteria": rules, "remarks": remarks}
         content = json.dumps(record, indent=1, ensure_ascii=False) + "\n"
         write_whole(self._folder / "records" / f"{self.name}.json", content)
         self.say(text or "\n".join("- **{verdict}**: {place}. {claim}".format(**r) for r in rows))

@@ -1,4 +1,8 @@
-"""Monte Carlo estimates that carry their standard error into comparisons and prose."""
+"""Monte Carlo estimates, and how they are compared with a claim.
+
+Two numbers agree if their `Gap` is within a margin. No margin depends on a standard error, so more
+replications cannot worsen a grade. The replication report states the margins for the reader.
+"""
 
 import math
 from dataclasses import dataclass
@@ -7,6 +11,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
+
+from rdream._base import LEVEL
+
+SIZE_FACTOR = 1.5  # so up to 7.5% for a 5% test, the usual allowance in studies of robustness
+RATE = 0.05  # a difference in power, or in another share, that would not sway the choice of a test
+MOMENT = 0.2  # an error in the variance that takes a 5% test's size to about 7.5%
+RELATIVE = 0.05  # of a constant; the formulas leave out terms that are worth a few per cent
+PLAIN_MISS = 2  # a gap of more margins than this is no near thing
 
 
 @dataclass(frozen=True)
@@ -30,6 +42,31 @@ class Estimate:
         return bool(self.value - 2 * self.mcse > bound)
 
 
+class Gap:
+    """What we found less what was claimed. As a check, it holds if it is within its margin."""
+
+    def __init__(self, value: float, margin: float) -> None:
+        self.margins = round(abs(float(value)) / margin, 9)  # so that exactly one margin holds
+
+    def __bool__(self) -> bool:
+        return self.margins <= 1
+
+
+def size_gap(size: float, target: float = LEVEL) -> Gap:
+    """Sizes are compared by their ratio, so that one near zero is a plain miss. Zero is allowed."""
+    return Gap(math.log((size + math.ulp(1)) / (target + math.ulp(1))), math.log(SIZE_FACTOR))
+
+
+def cell_gaps(cells: pd.DataFrame, target: pd.Series | float = LEVEL) -> dict[str, Gap]:
+    """Each rejection rate against its target, as a size if a = 0, under the name of its cell."""
+    gaps, columns = {}, [name for name in ("error", "p", "n", "a") if name in cells]
+    for row in cells.assign(ours=cells["rejection_rate"], target=target).itertuples():
+        cell = ", ".join([row.scenario, *(f"{name} = {getattr(row, name)}" for name in columns)])
+        part = f"{row.method.upper()} under {cell} ({row.ours:.3f} against {row.target:.3f})"
+        gaps[part] = Gap(row.ours - row.target, RATE) if row.a else size_gap(row.ours, row.target)
+    return gaps
+
+
 def mean_of(values: Any) -> Estimate:
     values = np.asarray(values, dtype=float)
     error = values.std(ddof=1) / math.sqrt(len(values)) if len(values) > 1 else math.inf
@@ -44,13 +81,18 @@ def rate(rates: pd.DataFrame, **where: Any) -> Estimate:
     return Estimate(rows["rejection_rate"].mean(), math.hypot(*rows["mcse"]) / len(rows))
 
 
+def spans(rates: pd.DataFrame) -> str:
+    """Each method's lowest and highest rate."""
+    ends = rates.groupby("method", sort=False)["rejection_rate"].agg(["min", "max"])
+    return ", ".join(f"{m.upper()} {low:.3f} to {high:.3f}" for m, low, high in ends.itertuples())
+
+
 def near_level(rates: pd.DataFrame) -> tuple[list[bool], str]:
-    """Whether each size is within three standard errors of 5%, and a sentence on them all."""
+    """Whether each size is within three standard errors of 5%. For the notebooks of 0.3.0."""
     error = np.sqrt(0.05 * 0.95 / rates["reps"])
     close = (rates["rejection_rate"] - 0.05).abs() <= 3 * error
-    spans = rates.groupby("method", sort=False)["rejection_rate"].agg(["min", "max"])
-    text = ", ".join(f"{m.upper()} {low:.3f} to {high:.3f}" for m, low, high in spans.itertuples())
-    return close.tolist(), f"{close.sum()} of {len(rates)} sizes pass: {text}; ± {error.max():.3f}."
+    evidence = f"{close.sum()} of {len(rates)} sizes pass: {spans(rates)}; ± {error.max():.3f}."
+    return close.tolist(), evidence
 
 
 def contrasts(rates: pd.DataFrame, column: str, first: Any, second: Any) -> list[Estimate]:
@@ -58,15 +100,13 @@ def contrasts(rates: pd.DataFrame, column: str, first: Any, second: Any) -> list
 
     `rates` comes from `rdream.simulate`, so the other cells are in the same order in both.
     """
-    ones, others = (rates[rates[column] == value].itertuples() for value in (first, second))
-    return [
-        Estimate(one.rejection_rate, one.mcse) - Estimate(other.rejection_rate, other.mcse)
-        for one, other in zip(ones, others, strict=True)
-    ]
+    sides = (rates[rates[column] == value] for value in (first, second))
+    ones, others = (map(Estimate, side["rejection_rate"], side["mcse"]) for side in sides)
+    return [one - other for one, other in zip(ones, others, strict=True)]
 
 
 def within_noise(gaps: list[Estimate]) -> list[bool]:
-    """Whether each gap is zero, by 95% limits that allow for their number (Bonferroni)."""
+    """Whether each gap is zero, by Bonferroni's 95% limits. For the notebooks of 0.3.0."""
     return [bool(abs(gap.value) <= ndtri(1 - 0.025 / len(gaps)) * gap.mcse) for gap in gaps]
 
 

@@ -8,6 +8,7 @@ from rdream.compendium import project_root
 from rdream.compendium.outputs.figures import label, typeset
 
 PRINTED_REPS = 2000
+# This rule and `judge` serve the notebooks of earlier releases. Today's grade by margins.
 TABLE_RULE = (
     "The table (Section 5) prints rates from 2,000 replications. Each of ours must be within Monte "
     "Carlo error of the printed one, by 95% limits that allow for the number of cells (Bonferroni)."
@@ -48,10 +49,8 @@ def symbols(layout: pd.DataFrame) -> dict[str, str]:
     """The paper's mathematics for the titles and labels of a layout."""
     axes = layout.index, layout.columns
     texts = [axis.get_level_values(level) for axis in axes for level in range(axis.nlevels)]
-    found = {
-        str(text): typeset(str(text)) for some in (*texts, layout.index.names) for text in some
-    }
-    return {text: math for text, math in found.items() if math.startswith("$")} | STATISTICS
+    names = {str(text) for some in (*texts, layout.index.names) for text in some}
+    return {name: typeset(name) for name in names if typeset(name).startswith("$")} | STATISTICS
 
 
 def difference_mcse(table: pd.DataFrame) -> pd.Series:
@@ -65,10 +64,8 @@ def agreement(table: pd.DataFrame) -> pd.DataFrame:
     """For each method, how far our rates are from the printed ones."""
     known = table.dropna(subset="published")
     gap, noise = (known["rejection_rate"] - known["published"]).abs(), difference_mcse(known)
-    cells = pd.DataFrame(
-        {"gap": gap, "noise": noise * np.sqrt(2 / np.pi), "near": gap <= 1.96 * noise}
-    )
-    return cells.groupby(known["method"], sort=False).agg(
+    cells = known.assign(gap=gap, noise=noise * np.sqrt(2 / np.pi), near=gap <= 1.96 * noise)
+    return cells.groupby("method", sort=False).agg(
         **{
             "cells": ("gap", "size"),
             "mean error": ("gap", "mean"),
