@@ -23,7 +23,8 @@
 # Each simulated data set is a *replication*. Large samples are slow, so they get fewer. The
 # uncertainty that comes from having only so many is the *Monte Carlo standard error*. Throughout
 # the book it stands after ±, or in a column named `mcse`. A quoted block grades one of the paper's
-# claims, and the [replication report](13_replication_report.ipynb) gathers the grades.
+# claims. Most rules allow a *margin*, a gap too small to matter in practice. The
+# [replication report](13_replication_report.ipynb) states the margins and gathers the grades.
 
 # %% tags=["parameters"]
 limit_ns = [50, 400, 3200, 25600]  # for the approach to the limit
@@ -56,7 +57,16 @@ from rdream.compendium.outputs.figures import (
     panels,
 )
 from rdream.compendium.paper import theory
-from rdream.compendium.paper.estimates import Estimate, mean_of, summarise
+from rdream.compendium.paper.estimates import (
+    MOMENT,
+    RATE,
+    RELATIVE,
+    Estimate,
+    Gap,
+    mean_of,
+    size_gap,
+    summarise,
+)
 from rdream.compendium.paper.experiments import measure
 from rdream.compendium.paper.theory import centred_ranks, kernel_moments, published_test, steps_of
 
@@ -207,17 +217,22 @@ reached = {name: moments_of(S) for name, S in furthest.items()}
 book.verdict(
     "Theorem 1",
     "Under the null the statistic tends to a normal law.",
-    [found[name].near(limit) for found in reached.values() for name, limit in LIMITS.items()],
+    {
+        f"the {name} of {test}": Gap(found[name].value - limit, MOMENT)
+        for test, found in reached.items()
+        for name, limit in LIMITS.items()
+    },
     "Mean, variance and skewness with h = 0.5 n^(-0.45): "
     + "; ".join(
         f"{name}, {', '.join(f'{moment:.2f}' for moment in found.values())}"
         for name, found in reached.items()
     )
-    + f". The bias that we predict is still {narrow_bias(max(opg_ns)):.2f} at OPG's largest n, and "
-    f"{narrow_bias(max(limit_ns)):.2f} at DEE's.",
+    + ".",
     "Theorem 1 (Section 3.1) holds for either estimator and any bandwidth that meets (C3). So for "
-    "each test at its largest n, the mean, variance and skewness must be within three standard "
-    "errors of 0, 1 and 0.",
+    "each test at its largest n, the mean, variance and skewness must be within the margin of 0, 1 "
+    "and 0.",
+    note=f"At a finite n the mean is not yet zero. We predict {narrow_bias(max(opg_ns)):.2f} at "
+    f"OPG's largest n, and {narrow_bias(max(limit_ns)):.2f} at DEE's.",
 )
 tails = [0.5, 0.1, 0.05, 0.01]
 beyond = {
@@ -230,14 +245,19 @@ beyond = {
 book.verdict(
     "Corollary 1",
     "Under the null the squared statistic tends to the chi-square law with one degree of freedom.",
-    [share.near(tail) for (_, tail), share in beyond.items()],
+    {
+        f"the {tail:.0%} point of {name}": (
+            size_gap(share.value) if tail == 0.05 else Gap(share.value - tail, RATE)
+        )
+        for (name, tail), share in beyond.items()
+    },
     "Shares beyond the law's upper 50%, 10%, 5% and 1% points, with h = 0.5 n^(-0.45): "
     + "; ".join(
         f"{name}, {', '.join(f'{beyond[name, tail]}' for tail in tails)}" for name in furthest
     )
     + ".",
     "Corollary 1 (Section 3.1) gives the whole law. So for each test at its largest n, each of the "
-    "four shares must be within three standard errors of the law's.",
+    "four shares must be within the margin of the law's. The share beyond the 5% point is a size.",
 )
 
 # %% [markdown]
@@ -319,23 +339,27 @@ bias = theory.fitting_bias(large)
 book.verdict(
     "Theorem 1",
     f"At the paper's bandwidths, is the statistic already standard normal at n = {large:,}?",
-    [all(last[m][name].near(limit) for name, limit in LIMITS.items()) for m in ("opg", "dee")],
+    {
+        f"the {name} of {label(m)}": Gap(last[m][name].value - limit, MOMENT)
+        for m in ("opg", "dee")
+        for name, limit in LIMITS.items()
+    },
     "Mean, variance and skewness: "
     + "; ".join(
         f"{label(m)} {', '.join(f'{moment:.2f}' for moment in last[m].values())}"
         for m in ("opg", "dee")
     )
     + ".",
-    "A test passes if all three are within three standard errors of 0, 1 and 0.",
+    "The three must be within the margin of 0, 1 and 0.",
     ours=True,
 )
 book.verdict(
     "Theorem 1",
     "Does the bias of fitting account for the statistic's mean?",
-    [last["known"]["mean"].near(bias)],
+    [Gap(last["known"]["mean"].value - bias, MOMENT)],
     f"At n = {large:,} the mean with a known index is {last['known']['mean']:.2f}, and the bias of "
     f"fitting is {bias:.2f}.",
-    "The mean is within three standard errors of the bias of fitting.",
+    "The mean is within the margin of the bias of fitting.",
     ours=True,
 )
 
@@ -360,15 +384,14 @@ ax.set(xscale="log", xlabel="$n$", ylabel="mean variance estimate")
 book.figure(legend(figure), caption="The variance estimate with a known index, and its limit.")
 
 ends = [mean_of(known[known["n"] == n]["variance"]) for n in (small, large)]
-gaps = [Estimate(abs(end.value - theory.NULL_VARIANCE), end.mcse) for end in ends]
 book.verdict(
     "Theorem 1",
     "The variance estimate approaches its limit.",
-    [(gaps[0] - gaps[1]).above() or gaps[1].near(0)],
+    [Gap(ends[1].value / theory.NULL_VARIANCE - 1, RELATIVE)],
     f"With a known index it goes from {ends[0]:.6f} to {ends[1]:.6f}; the limit is "
     f"{theory.NULL_VARIANCE:.6f}.",
-    "Section 3.1, just before Theorem 1, calls the estimate consistent. So its gap to the limit "
-    "must shrink with n by over two standard errors, or be lost in the noise.",
+    "Section 3.1, just before Theorem 1, calls the estimate consistent. So at the largest n it "
+    "must be within the margin of its limit.",
 )
 
 # %% [markdown]
@@ -395,9 +418,9 @@ final = {m: mean_of(rows["plain"]) for m, rows in flags.query("n == @large").gro
 book.verdict(
     "Corollary 1",
     f"At the paper's bandwidths, does the chi-square rule already have size 5% at n = {large:,}?",
-    [size.near(0.05) for size in final.values()],
+    {label(m): size_gap(size.value) for m, size in final.items()},
     f"Unadjusted sizes: OPG {final['opg']}, DEE {final['dee']}.",
-    "Each size is within three standard errors of 5%.",
+    "Each size is within the margin of 5%.",
     ours=True,
 )
 studied = flags[flags["n"] <= max(200, small)].groupby(["method", "n"])
@@ -408,10 +431,10 @@ moves = {
 book.verdict(
     "Remark 4",
     "Without the adjustment both tests are conservative, and with it their size is nearer to 5%.",
-    [
-        old.value + 2 * old.mcse < 0.05 and abs(new.value - 0.05) < abs(old.value - 0.05)
-        for old, new in moves.values()
-    ],
+    {
+        name: old.value + 2 * old.mcse < 0.05 and abs(new.value - 0.05) < abs(old.value - 0.05)
+        for name, (old, new) in moves.items()
+    },
     "; ".join(f"{name} goes from {old} to {new}" for name, (old, new) in moves.items()) + ".",
     "Remark 4 (Section 3.2) makes both statements for OPG and for DEE. So for each test, at each n "
     "up to the paper's 200, the plain size must be two standard errors below 5%, and the adjusted "

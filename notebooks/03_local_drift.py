@@ -45,7 +45,7 @@ import rdream
 from rdream.compendium import Notebook
 from rdream.compendium.outputs.figures import draw_band, draw_methods, legend, look, panels
 from rdream.compendium.paper import theory
-from rdream.compendium.paper.estimates import Estimate, mean_of, summarise
+from rdream.compendium.paper.estimates import RATE, RELATIVE, Estimate, Gap, mean_of, summarise
 from rdream.compendium.paper.experiments import measure
 from rdream.compendium.paper.theory import bend, density, expectation, local_rate, steps_of
 
@@ -127,21 +127,20 @@ book.figure(legend(figure), "drift", "The simulated drift, with a band of two st
 
 found = Estimate(*drift.iloc[-1][["simulated", "mcse"]])
 evidence = f"With a known index and n = {max(drift_ns):,} the drift is {found:.5f}"
-distance = abs(found.value - printed) / found.mcse
 book.verdict(
     "Theorem 2(ii)",
     "The drift is the printed constant.",
-    [found.near(printed)],
-    f"{evidence}, which is {distance:.1f} standard errors from the printed {printed:.5f}.",
+    [Gap(found.value / printed - 1, RELATIVE)],
+    f"{evidence}, where {printed:.5f} is printed.",
     "Theorem 2(ii) (Section 3.2) gives a formula for the drift. At the largest n the simulated "
-    "drift must be within three standard errors of it.",
+    "drift must be within the margin of it.",
 )
 book.verdict(
     "Theorem 2(ii)",
     "Is the drift our corrected constant?",
-    [found.near(corrected)],
+    [Gap(found.value / corrected - 1, RELATIVE)],
     f"{evidence}; the corrected constant is {corrected:.5f}.",
-    "The drift at the largest n is within three standard errors of the constant.",
+    "The drift at the largest n is within the margin of the constant.",
     ours=True,
 )
 
@@ -211,12 +210,15 @@ worst = max(amplitudes, key=lambda a: abs(at[a, large].value - predicted(a)))
 book.verdict(
     "Theorem 2(ii)",
     "Under a local alternative the squared statistic tends to the printed noncentral law.",
-    [at[a, large].near(predicted(a, drift=printed), 1 / reps) for a in amplitudes[1:]],
+    {
+        f"a = {a}": Gap(at[a, large].value - predicted(a, drift=printed), RATE)
+        for a in amplitudes[1:]
+    },
     f"With a known index and n = {large:,}, the power at a = {worst} is {at[worst, large]}. The "
     f"printed law gives {predicted(worst, drift=printed):.3f}, the corrected drift "
     f"{predicted(worst):.3f}, and that with the two slow terms {predicted(worst, large):.3f}.",
     "Theorem 2(ii) (Section 3.2) gives the law, and so the power. At the largest n each power must "
-    "be within three standard errors of it.",
+    "be within the margin of it.",
 )
 
 # %% [markdown]
@@ -253,10 +255,10 @@ book.figure(
 book.verdict(
     "Theorem 2(ii)",
     "The theorem's rate is the fastest at which a departure can shrink and still be detected.",
-    [
-        (at["faster", small] - at["faster", large]).above(),
-        (at["slower", large] - at["slower", small]).above(),
-    ],
+    {
+        "the faster rate": (at["faster", small] - at["faster", large]).above(),
+        "the slower rate": (at["slower", large] - at["slower", small]).above(),
+    },
     f"With a known index, from n = {small:,} to {large:,} the power at a faster rate goes from "
     f"{at['faster', small]} to {at['faster', large]}, and at a slower one to "
     f"{at['slower', large]}.",
@@ -264,14 +266,13 @@ book.verdict(
     "So power must fall at a faster rate and rise at a slower, each by over two standard errors.",
 )
 ends = [mean_of(fixed[fixed["n"] == n]["ratio"]) for n in (small, large)]
-gaps = [Estimate(abs(end.value - limit), end.mcse) for end in ends]
 book.verdict(
     "Theorem 2(i)",
     "Under a fixed alternative the scaled statistic tends to a positive constant.",
-    [(gaps[0] - gaps[1]).above() or gaps[1].near(0)],
+    [Gap(ends[1].value / limit - 1, RELATIVE)],
     f"With a known index it goes from {ends[0]:.4f} to {ends[1]:.4f}; the limit is {limit:.4f}.",
-    "Theorem 2(i) (Section 3.2) promises a positive limit, which we find by integration. The gap "
-    "to it must shrink with n by over two standard errors, or be lost in the noise.",
+    "Theorem 2(i) (Section 3.2) promises a positive limit, which we find by integration. At the "
+    "largest n the scaled statistic must be within the margin of it.",
 )
 
 # %% [markdown]
@@ -305,7 +306,10 @@ low, high = min(ps), max(ps)
 book.verdict(
     "Remark 3",
     "Wang-Qu's drift fades as p grows, and RDREAM's stays above it.",
-    [(moved[key] - moved["wq", high]).above() for key in (("wq", low), ("dee", high))],
+    {
+        "the fading of Wang-Qu's drift": (moved["wq", low] - moved["wq", high]).above(),
+        "DEE's lead": (moved["dee", high] - moved["wq", high]).above(),
+    },
     f"From p = {low} to {high}, Wang-Qu goes from {moved['wq', low]:.2f} to "
     f"{moved['wq', high]:.2f}, and DEE, with an estimated index, from {moved['dee', low]:.2f} to "
     f"{moved['dee', high]:.2f}.",

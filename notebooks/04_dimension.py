@@ -53,7 +53,7 @@ import rdream
 from rdream.compendium import Notebook
 from rdream.compendium.outputs.figures import draw_methods, label, legend, panels, typeset
 from rdream.compendium.paper import theory
-from rdream.compendium.paper.estimates import Estimate, mean_of, summarise
+from rdream.compendium.paper.estimates import RATE, RELATIVE, Estimate, Gap, mean_of, summarise
 from rdream.compendium.paper.experiments import measure
 from rdream.parts import index
 from rdream.scenarios import H11, H21
@@ -137,34 +137,29 @@ book.figure(
 # two indexes are correlated and one of them dominates, so $\lambda_2$ is tiny beside $\lambda_1$.
 # The ridge must become tinier still, which takes a very large sample. A limit cannot be refuted at
 # a finite $n$, so the lemma may well hold there too. But we grade what we can see, and the paper
-# itself gives $H_{21}$ as a case of $q = 2$.
+# itself gives $H_{21}$ as a case of $q = 2$, so that design gets a grade of its own.
 
 # %%
 cells, methods = draws.groupby(keys), ("opg", "dee")
-for place, section, names, claim in (
-    ("Lemma 1", "2.3", ["null"], "Under the null the ridge ratio comes to find q = 1."),
-    ("Lemma 2", "3.2", ["local"], "Under a local alternative the ridge ratio comes to find q = 1."),
-    (
-        "Lemma 1",
-        "2.3",
-        ["two-index", "H21"],
-        "With two indexes the ridge ratio comes to find q = 2.",
-    ),
+UNREFUTED = "This does not refute the lemma, which is about the limit."
+for place, section, name, claim in (
+    ("Lemma 1", "2.3", "null", "Under the null the ridge ratio comes to find q = 1."),
+    ("Lemma 2", "3.2", "local", "Under a local alternative the ridge ratio comes to find q = 1."),
+    ("Lemma 1", "2.3", "two-index", "With two strong indexes the ridge ratio comes to find q = 2."),
+    ("Lemma 1", "2.3", "H21", "Under Study 2's H21 the ridge ratio comes to find q = 2."),
 ):
-    share = {
-        f"{name}, {label(m)}": mean_of(cells.get_group((name, m, large))["correct"])
-        for name in names
-        for m in methods
-    }
+    share = {label(m): mean_of(cells.get_group((name, m, large))["correct"]) for m in methods}
+    checks = {test: Gap(s.value - 1, RATE) for test, s in share.items()}
     book.verdict(
         place,
         claim,
-        [s.near(1) for s in share.values()],
+        checks,
         f"Shares of samples at n = {large:,}: "
-        + "; ".join(f"{name} {s:.2f}" for name, s in share.items())
+        + "; ".join(f"{test} {s:.2f}" for test, s in share.items())
         + ".",
         f"{place} (Section {section}) says that the chance of this tends to one, for OPG and for "
-        "DEE. So at the largest n each share must be within three standard errors of one.",
+        "DEE. So at the largest n each share must be within the margin of one.",
+        note="" if all(checks.values()) else UNREFUTED,
     )
 
 # %% [markdown]
@@ -183,16 +178,23 @@ def exponent(name, method):
 slopes = {(name, m): exponent(name, m) for name in ("null", "two-index", "H21") for m in methods}
 
 # %%
-book.verdict(
-    "Lemma 1",
-    "The error of the directions falls as one over root n.",
-    [not slope.above(-0.5) for slope in slopes.values()],
-    f"Slopes from n = {small} to {large:,}: "
-    + "; ".join(f"{name}, {label(m)} {slope:.2f}" for (name, m), slope in slopes.items())
-    + ".",
-    "The last sentence of Lemma 1 (Section 2.3) gives this rate for both estimators. So no slope "
-    "may be flatter than -0.5 by more than two standard errors.",
-)
+for method in methods:
+    own = {name: slope for (name, m), slope in slopes.items() if m == method}
+    checks = {
+        f"the {name} design": Gap(min(slope.value / -0.5 - 1, 0), RELATIVE)
+        for name, slope in own.items()
+    }
+    book.verdict(
+        "Lemma 1",
+        f"The error of {label(method)}'s directions falls as one over root n.",
+        checks,
+        f"Slopes from n = {small} to {large:,}: "
+        + "; ".join(f"{name} {slope:.2f}" for name, slope in own.items())
+        + ".",
+        "The last sentence of Lemma 1 (Section 2.3) gives this rate. So no slope may be flatter "
+        "than -0.5 by more than the margin.",
+        note="" if all(checks.values()) else f"{UNREFUTED} The estimator is also one we inferred.",
+    )
 
 # %% [markdown]
 # ## At the paper's own designs
@@ -219,11 +221,14 @@ at_200 = table.query("n == 200")
 book.verdict(
     "Lemma 1",
     "Is the dimension usually right at the paper's own values of n?",
-    [Estimate(row.correct, row.mcse).above(0.5) for row in table.itertuples()],
+    {
+        f"{label(r.method)} under {r.scenario} at n = {r.n}": Gap(min(r.correct - 0.5, 0), RATE)
+        for r in table.itertuples()
+    },
     "Shares at n = 200: "
     + "; ".join(f"{r.scenario}, {label(r.method)} {r.correct:.2f}" for r in at_200.itertuples())
     + ".",
-    "The share exceeds one half by more than two standard errors.",
+    "No share falls short of one half by more than the margin.",
     ours=True,
 )
 

@@ -38,10 +38,10 @@ from scipy.stats import norm
 
 import rdream
 from rdream.compendium import Notebook
-from rdream.compendium.outputs.figures import draw_methods, legend, look, marker, panels
+from rdream.compendium.outputs.figures import draw_methods, label, legend, look, marker, panels
 from rdream.compendium.paper import theory
+from rdream.compendium.paper.estimates import RATE, RELATIVE, Gap, summarise
 from rdream.compendium.paper.estimates import rate as rate_at
-from rdream.compendium.paper.estimates import summarise
 from rdream.compendium.paper.experiments import measure
 
 book = Notebook(out, seed=seed, reps=reps, jobs=jobs, store=store)
@@ -163,7 +163,7 @@ relative = (influence["first_order"] / influence["second_order"]).abs()
 book.verdict(
     "Section 4",
     "The first-order influence of both tests is zero.",
-    (relative < rho).tolist(),
+    (relative < rho).groupby(influence["method"].map(names)).all().to_dict(),
     f"It is at most {relative.max():.0e} times the second-order influence.",
     "Section 4 says so of RDREAM and then of Guo-Wang-Zhu. The ratio must be below the step of "
     f"the numerical derivative, {rho:g}.",
@@ -171,7 +171,7 @@ book.verdict(
 book.verdict(
     "Section 4",
     "RDREAM's second-order influence is bounded in y, and Guo-Wang-Zhu's is not.",
-    [round(growth["rdream", "y"]) == 0, round(growth["gwz", "y"]) == 2],
+    {"RDREAM": round(growth["rdream", "y"]) == 0, "Guo-Wang-Zhu": round(growth["gwz", "y"]) == 2},
     f"The slopes are {growth['rdream', 'y']:.2f} and {growth['gwz', 'y']:.2f}.",
     "Section 4 says so after each formula, and Guo-Wang-Zhu's is quadratic in y. So the slopes on "
     "logarithmic axes, at a distance of 100, must round to 0 and to 2.",
@@ -263,18 +263,17 @@ book.save(compared, "influence_formulas")
 book.show(compared)
 
 # %%
-TOLERANCE = 0.05  # the formulas leave out the kernel's smoothing, which is worth a few per cent
 for version, claim, rule in (
     (
         "printed",
         "The second-order influence functions are as printed.",
         "Section 4 prints a formula for each test, after its equation (4.2). A formula passes if "
-        "it is within 5% of the numerical derivative at all four points.",
+        "it is within the margin of the numerical derivative at all four points.",
     ),
     (
         "corrected",
         "Are the second-order influence functions our corrected ones?",
-        "A formula passes if it is within 5% of the numerical derivative at all four points.",
+        "Each must be within the margin of the numerical derivative at all four points.",
     ),
 ):
     misses = (compared[version] / compared["numerical"] - 1).abs()
@@ -282,7 +281,7 @@ for version, claim, rule in (
     book.verdict(
         "Section 4",
         claim,
-        (worst <= TOLERANCE).tolist(),
+        {test: Gap(miss, RELATIVE) for test, miss in worst.items()},
         f"With h = {h:.2f}, the largest error is "
         + " and ".join(f"{miss:.0%} for {test}" for test, miss in worst.items())
         + ".",
@@ -345,6 +344,7 @@ book.figure(
 shifted = rdream.Scenario("shifted", contamination=rdream.parts.additive_shift)
 cells = {"n": n, "p": p, "a": a, "rate": rate, "shift": shifts}
 published = rdream.simulate(shifted, methods=["opg", "dee"], **cells, **book.settings)
+book.save(published, "gross_responses")
 alignment = summarise(draws[draws["method"] != "gwz"], ["method", "shift"], "alignment")
 
 # %%
@@ -364,10 +364,10 @@ power = {(m, s): rate_at(published, method=m, shift=s) for m in ("opg", "dee") f
 book.verdict(
     "Section 4",
     "Do gross responses leave the tests' power as it was?",
-    [not (power[m, near] - power[m, far]).above() for m in ("opg", "dee")],
+    {label(m): Gap(max((power[m, near] - power[m, far]).value, 0), RATE) for m in ("opg", "dee")},
     f"OPG's power goes from {power['opg', near]} to {power['opg', far]}, and DEE's from "
     f"{power['dee', near]} to {power['dee', far]}.",
-    "Power falls by no more than two standard errors from the smallest shift to the largest.",
+    "Power falls by no more than the margin from the smallest shift to the largest.",
     ours=True,
 )
 

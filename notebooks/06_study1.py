@@ -43,7 +43,7 @@ from itertools import pairwise
 import rdream
 from rdream.compendium import Notebook, plot_rates
 from rdream.compendium.paper import printed
-from rdream.compendium.paper.estimates import contrasts, near_level, rate, within_noise
+from rdream.compendium.paper.estimates import RATE, Gap, cell_gaps, contrasts, rate, size_gap, spans
 from rdream.scenarios import H11, H12, H13, H14
 
 book = Notebook(out, seed=seed, reps=reps, jobs=jobs, store=store)
@@ -67,15 +67,28 @@ book.show(printed.layout(table, "error", compare=True))
 # Both sets of rates carry Monte Carlo noise, so even the authors' own code would not match the
 # print exactly. With their code, about 95% of the cells would lie within 95% limits. The next table
 # says how much of our gap the noise explains. An *error* there is the absolute difference between
-# our rate and the printed one.
+# our rate and the printed one. The grade asks only whether each gap is small enough not to matter,
+# by the *margins* that the [replication report](13_replication_report.ipynb) states.
 
 # %%
 fit = printed.agreement(table)
 book.show(fit)
-book.verdict("Table 1", "The rates are as printed.", *printed.judge(table), printed.TABLE_RULE)
+known = table.dropna(subset="published")
+checks = cell_gaps(known, known["published"])
+book.verdict(
+    "Table 1",
+    "The rates are as printed.",
+    checks,
+    f"{sum(map(bool, checks.values()))} of {len(checks)} cells pass. The mean error is "
+    f"{fit['mean error'].mean():.3f}, and the largest {fit['largest error'].max():.3f}.",
+    "Each size and each power must be within the margin of the one in Table 1 (Section 5).",
+)
 
 # %% [markdown]
 # ## What the paper concludes from it
+#
+# Each rule below is one that the printed table passes too. Where the paper's words say more than
+# its own numbers do, a note says so.
 #
 # The paper says that a size is well controlled when it is close to 5%, and every size that it
 # prints lies between 0.041 and 0.061. So here and in the other studies, a size that is too low
@@ -83,40 +96,66 @@ book.verdict("Table 1", "The rates are as printed.", *printed.judge(table), prin
 
 # %%
 SOURCE = "Study 1's paragraph on Table 1 (Section 5)"
+theirs = printed.printed("rejection_rates").query("table == 1").assign(mcse=0)
 sizes, powers = rates[rates["a"] == 0], rates[rates["a"] > 0]
 book.verdict(
     "Study 1",
     "Both tests keep their size close to 5%.",
-    *near_level(sizes),
-    f"{SOURCE} says so of every case. Each size must be within three standard errors of 5%.",
+    cell_gaps(sizes),
+    f"Sizes: {spans(sizes)}.",
+    f"{SOURCE} says so of every case. Each size must be within the margin of 5%.",
 )
-misses = (sizes["rejection_rate"] - 0.05).abs().groupby([sizes["method"], sizes["n"]]).mean()
-misses = misses.round(9)  # so that equal distances tie
-ends = {m.upper(): (misses[m, min(ns)], misses[m, max(ns)]) for m in ("opg", "dee")}
+
+
+def distances(rates, method):
+    """The mean distance of a test's sizes from 5%, at each n."""
+    rows = rates[(rates["a"] == 0) & (rates["method"] == method)]
+    return (rows["rejection_rate"] - 0.05).abs().groupby(rows["n"]).mean().round(9)
+
+
+def listed(distances):
+    return ", ".join(f"{distance:.4f} at n = {n}" for n, distance in distances.items())
+
+
+misses = {m: distances(rates, m) for m in ("opg", "dee")}
 book.verdict(
     "Study 1",
     "The size comes closer to 5% as n grows.",
-    [last < first for first, last in ends.values() if len(ns) > 1],
-    f"Mean distance from 5% at n = {min(ns)}, then {max(ns)}: "
-    + "; ".join(f"{m} {first:.4f}, {last:.4f}" for m, (first, last) in ends.items())
+    {
+        m.upper(): miss.iloc[-1] < miss.iloc[0]
+        or all(cell_gaps(sizes[sizes["method"] == m]).values())
+        for m, miss in misses.items()
+        if len(ns) > 1
+    },
+    "Mean distance from 5%: "
+    + "; ".join(f"{m.upper()} {listed(miss)}" for m, miss in misses.items())
     + ".",
-    f"{SOURCE} says so. Each test's mean distance from 5% must be less at the largest n than at "
-    "the smallest.",
+    f"{SOURCE} says so. A test's mean distance from 5% must be less at the largest n than at the "
+    "smallest, unless all its sizes are within the margin and so have nothing to gain.",
+    note="OPG's printed sizes show no steady approach, as they are close from the start: their "
+    f"distance is {listed(distances(theirs, 'opg'))}.",
 )
-gains = [gain for low, high in pairwise(sorted(ns)) for gain in contrasts(powers, "n", high, low)]
-rising = [gain.value > 0 for gain in gains]
+checks, gains = {}, []
+for method, rows in powers.groupby("method", sort=False):
+    for low, high in pairwise(sorted(ns)):
+        steps = [step.value for step in contrasts(rows, "n", high, low)]
+        rises = (rate(rows, n=high) - rate(rows, n=low)).above()
+        checks[f"{method.upper()} from n = {low} to {high}"] = Gap(min(*steps, 0), RATE) and rises
+        gains += steps
 book.verdict(
     "Study 1",
     "Power grows with n.",
-    rising,
-    f"It rises in {sum(rising)} of the {len(gains)} steps from one n to the next, and falls by "
-    f"over two standard errors in {sum(gain.value < -2 * gain.mcse for gain in gains)}.",
-    f"{SOURCE} says so of both tests. Power must rise at every step, in every cell.",
+    checks,
+    f"It rises in {sum(gain > 0 for gain in gains)} of the {len(gains)} steps from one n to the "
+    f"next, and never falls by more than {abs(min([*gains, 0])):.3f}.",
+    f"{SOURCE} says so of both tests. At each step a test's mean power must rise by over two "
+    "standard errors, and no cell's may fall by more than the margin.",
 )
 
 # %% [markdown]
-# The paper also ranks its two tests, and says that the law of the errors makes no difference that
-# matters. We judge the second claim by a test of significance, since that is the word it uses.
+# The paper also ranks its two tests, and says that the law of the errors makes no significant
+# difference. With enough replications any difference is statistically significant, so we ask
+# whether it is large enough to matter.
 
 # %%
 leads = contrasts(powers[powers["scenario"] == "H11"], "method", "opg", "dee")
@@ -128,30 +167,37 @@ book.verdict(
     f"OPG is ahead in {ahead} of the {len(leads)} cells.",
     f"{SOURCE} says so. OPG must be ahead in more than half of the cells with a > 0.",
 )
-h12 = table.query("scenario == 'H12' and a > 0").dropna(subset="published")
-if len(h12):  # the paper's own table says what it means by negligible
-    lead = rate(h12, method="dee") - rate(h12, method="opg")
-    theirs = h12.groupby("method")["published"].mean()
-    negligible = abs(theirs["dee"] - theirs["opg"])
-    book.verdict(
-        "Study 1",
-        "Under H12, DEE has slightly more power than OPG, by a negligible amount.",
-        [lead.above(), not lead.above(negligible)],
-        f"DEE's mean power less OPG's is {lead}. In the printed table it is {negligible:.3f}.",
-        f"{SOURCE} says both. The lead must exceed zero by two standard errors, and must not "
-        "exceed the printed lead by as much.",
-    )
-gaps = contrasts(rates, "error", "lognormal", "normal")
-alike = within_noise(gaps)
+lead, printed_lead = (
+    rate(found, scenario="H12", method="dee") - rate(found, scenario="H12", method="opg")
+    for found in (powers, theirs[theirs["a"] > 0])
+)
+book.verdict(
+    "Study 1",
+    "Under H12, DEE has slightly more power than OPG, by a negligible amount.",
+    {"the sign of DEE's lead": lead.above(), "the amount of the lead": Gap(lead.value, RATE)},
+    f"DEE's mean power less OPG's is {lead}. In the printed table it is {printed_lead.value:.3f}.",
+    f"{SOURCE} says both. The lead must exceed zero by two standard errors, and be within the "
+    "margin.",
+)
+checks = {}
+for (name, method, null), rows in rates.groupby(["scenario", "method", rates["a"] == 0]):
+    skewed, normal = (rate(rows, error=law).value for law in ("lognormal", "normal"))
+    gap = size_gap(skewed, normal) if null else Gap(skewed - normal, RATE)
+    checks[f"the {'size' if null else 'power'} of {method.upper()} under {name}"] = gap
+gaps, printed_gaps = (
+    [abs(gap.value) for gap in contrasts(found, "error", "lognormal", "normal")]
+    for found in (rates, theirs)
+)
 book.verdict(
     "Study 1",
     "The law of the errors makes no significant difference to size or power.",
-    alike,
-    f"{sum(alike)} of {len(gaps)} pairs of cells pass. The two laws differ by "
-    f"{sum(abs(gap.value) for gap in gaps) / len(gaps):.3f} on average, and by at most "
-    f"{max(abs(gap.value) for gap in gaps):.3f}.",
-    f"{SOURCE} ends by saying so. No pair of cells may differ, by 95% limits that allow for the "
-    "number of pairs (Bonferroni).",
+    checks,
+    f"Cell by cell the two laws differ by {sum(gaps) / len(gaps):.3f} on average, and by at most "
+    f"{max(gaps):.3f}.",
+    f"{SOURCE} ends by saying so. For each test and model, the mean sizes under the two laws must "
+    "be within the margin of each other, and so must the mean powers.",
+    note=f"The difference is small but not zero. In the printed table it reaches "
+    f"{max(printed_gaps):.3f}.",
 )
 
 # %% [markdown]
@@ -174,6 +220,7 @@ book.figure(
 )
 book.say(printed.troubles(rates, curves))
 
+# %%
 alternatives = [a for a in sorted(amplitudes) if a > 0]
 h13 = {
     m: [rate(curves, scenario="H13", method=m, a=a) for a in alternatives] for m in ("opg", "dee")
@@ -182,15 +229,16 @@ peak = max(h13["dee"], key=lambda power: power.value)
 book.verdict(
     "Figure 1",
     "Under H13, DEE rises first and then falls, while OPG keeps rising.",
-    [
-        (h13["dee"][0] - h13["opg"][0]).above(),
-        (peak - h13["dee"][-1]).above(),
-        not any((power - h13["opg"][-1]).above() for power in h13["opg"]),
-    ],
+    {
+        "DEE's early lead": (h13["dee"][0] - h13["opg"][0]).above(),
+        "DEE's fall": (peak - h13["dee"][-1]).above(),
+        "OPG's rise": Gap(max(power.value for power in h13["opg"]) - h13["opg"][-1].value, RATE),
+    },
     f"Averaged over n, DEE starts at {h13['dee'][0]}, peaks at {peak} and ends at "
     f"{h13['dee'][-1]}. OPG goes from {h13['opg'][0]} to {h13['opg'][-1]}.",
     "Study 1's paragraph on Figure 1 (Section 5) describes these shapes. By two standard errors, "
-    "DEE must start above OPG and end below its own peak, and OPG must not end below its peak.",
+    "DEE must start above OPG and end below its own peak. OPG must end within the margin of its "
+    "peak.",
 )
 means = {
     name: {m: rate(found[found["a"] > 0], scenario=name, method=m) for m in ("opg", "dee")}
@@ -208,19 +256,29 @@ book.verdict(
 book.verdict(
     "Figure 1",
     "Under the nulls of H13 and H14 too, both tests keep their size close to 5%.",
-    *near_level(curves[curves["a"] == 0]),
-    "Study 1's summary (Section 5) says so of the whole study. Each size must be within three "
-    "standard errors of 5%.",
+    cell_gaps(curves[curves["a"] == 0]),
+    f"Sizes: {spans(curves[curves['a'] == 0])}.",
+    "Study 1's summary (Section 5) says so of the whole study. Each size must be within the margin "
+    "of 5%.",
 )
+by_model = {name: mean["opg"] - mean["dee"] for name, mean in means.items()}
+overall = {
+    place: rate(found, method="opg") - rate(found, method="dee")
+    for place, found in (("Table 1", powers), ("Figure 1", curves[curves["a"] > 0]))
+}
 book.verdict(
     "Study 1",
     "OPG is the more powerful of the two tests.",
-    [(mean["opg"] - mean["dee"]).above() for mean in means.values()],
+    {f"the mean over {place}": lead.above() for place, lead in overall.items()}
+    | {name: Gap(min(lead.value, 0), RATE) for name, lead in by_model.items()},
     "OPG's mean power less DEE's: "
-    + "; ".join(f"{name} {mean['opg'] - mean['dee']}" for name, mean in means.items())
+    + "; ".join(f"{name} {lead}" for name, lead in by_model.items())
     + ".",
-    "Study 1's summary (Section 5) ends by saying so. In each of the four models OPG's mean power "
-    "must be higher by over two standard errors.",
+    "Study 1's summary (Section 5) ends by saying so. Over Table 1, and over Figure 1, OPG's mean "
+    "power must be higher by over two standard errors. In no model may it trail by more than the "
+    "margin.",
+    note="This is so on average, not in every model. Under H12 the printed table itself has DEE "
+    f"ahead by {printed_lead.value:.3f}.",
 )
 
 # %% [markdown]
@@ -228,11 +286,13 @@ book.verdict(
 
 # %%
 largest = sizes.groupby("method")["rejection_rate"].max()
+closeness = (
+    f" Our rates differ from the printed ones by {fit['mean error'].mean():.3f} on average, where "
+    f"noise alone would give {fit['expected from noise'].mean():.3f}. To get this close we had to "
+    "infer several steps, which the [replication report](13_replication_report.ipynb) lists."
+)
 book.answer(
     "Largely, yes. The outliers are seldom mistaken for misfit: OPG's size is at most "
     f"{largest['opg']:.3f}, and DEE's at most {largest['dee']:.3f}. Nor do they hide it, since "
-    "power grows with $a$ and $n$. Our rates differ from the printed ones by "
-    f"{fit['mean error'].mean():.3f} on average, where noise alone would give "
-    f"{fit['expected from noise'].mean():.3f}. To get this close we had to infer several steps, "
-    "which the [replication report](13_replication_report.ipynb) lists."
+    "power grows with $a$ and $n$." + (closeness if len(fit) else "")
 )

@@ -41,11 +41,12 @@ import rdream
 from rdream.compendium import Notebook, plot_rates
 from rdream.compendium.paper import printed
 from rdream.compendium.paper.estimates import (
-    contrasts,
-    near_level,
+    SIZE_FACTOR,
+    cell_gaps,
     rate,
     size_by_dimension,
-    within_noise,
+    size_gap,
+    spans,
 )
 from rdream.compendium.paper.theory import published_test, steps_of
 from rdream.scenarios import H31
@@ -90,48 +91,61 @@ book.figure(
 )
 
 # %% [markdown]
-# The paper makes three statements about this figure, and we grade each. The last is that outliers
-# make Guo-Wang-Zhu fail. The paper does not say whether its fits have an intercept, though its
-# Section 2.1 assumes a null model that can absorb a shift. So we ask that statement to hold with an
-# intercept as well as without.
+# The paper makes three statements about this figure. OPG behaves unlike the other tests here, so it
+# gets grades of its own. The last statement is that outliers make Guo-Wang-Zhu fail. We grade it on
+# the fit without an intercept, which is the one that matches the paper's tables. Whether the test
+# also fails with an intercept is a question of ours.
 
 # %%
 SOURCE = "Study 3's paragraph on Figure 3 (Section 5)"
 least, most = min(contamination), max(contamination)
-book.verdict(
-    "Figure 3",
-    "Without outliers the sizes of all three tests are close to 5%.",
-    *near_level(sizes.query("rate == 0 and method != 'gwz+intercept'")),
-    f"{SOURCE} says so. Each size at a share of 0 must be within three standard errors of 5%.",
-)
-moves = {
-    m: [
-        move
-        for share in sorted(contamination)[1:]
-        for move in contrasts(sizes[sizes["method"] == m], "rate", share, least)
-    ]
-    for m in ("opg", "dee")
-}
-ends = {m: [rate(sizes, method=m, rate=share) for share in (least, most)] for m in moves}
-book.verdict(
-    "Figure 3",
-    "Outliers do not affect the size of OPG or of DEE.",
-    [all(within_noise(found)) for found in moves.values() if found],
-    f"Mean size with {least:.0%} of responses replaced, then {most:.0%}: "
-    + "; ".join(f"{m.upper()} {first}, {last}" for m, (first, last) in ends.items())
-    + ".",
-    f"{SOURCE} ends by saying so. A test passes if none of its sizes differs from the one without "
-    "outliers, by 95% limits that allow for their number (Bonferroni).",
-)
+for claim, methods in (
+    ("Without outliers the sizes of DEE and Guo-Wang-Zhu are close to 5%.", ["dee", "gwz"]),
+    ("Without outliers OPG's size is close to 5%.", ["opg"]),
+):
+    clean = sizes[(sizes["rate"] == 0) & sizes["method"].isin(methods)]
+    book.verdict(
+        "Figure 3",
+        claim,
+        cell_gaps(clean),
+        f"Sizes: {spans(clean)}.",
+        f"{SOURCE} says so. Each size at a share of 0 must be within the margin of 5%.",
+    )
+ends = {m: [rate(sizes, method=m, rate=share) for share in (least, most)] for m in ("dee", "opg")}
+for method, (first, last) in ends.items():
+    own = sizes[sizes["method"] == method].set_index(["p", "n", "rate"])["rejection_rate"]
+    book.verdict(
+        "Figure 3",
+        f"Outliers do not affect {method.upper()}'s size.",
+        {
+            f"p = {p}, n = {n} and {share:.0%} replaced": size_gap(size, own[p, n, least])
+            for (p, n, share), size in own.items()
+            if share > least
+        },
+        f"Its mean size is {first} with {least:.0%} of responses replaced, and {last} with "
+        f"{most:.0%}. Its largest is {own.max():.3f}.",
+        f"{SOURCE} ends by saying so. Each size must be within the margin of the one with the "
+        "fewest outliers.",
+    )
 without, with_ = (rate(sizes, method=m, rate=most, n=max(ns)) for m in ("gwz", "gwz+intercept"))
+setting = f"With {most:.0%} of responses replaced and n = {max(ns)}, its size is"
 book.verdict(
     "Figure 3",
     "Outliers make Guo-Wang-Zhu reject a true model.",
-    [without.above(0.05), with_.above(0.05)],
-    f"With {most:.0%} of responses replaced and n = {max(ns)}, its size is {without} without an "
-    f"intercept and {with_} with one.",
-    f"{SOURCE} says so and names no fit. With the most outliers and rows, the size must exceed 5% "
-    "by over two standard errors, both without an intercept and with one.",
+    [without.value > 0.05 * SIZE_FACTOR],
+    f"{setting} {without}.",
+    f"{SOURCE} says so. With the most outliers and rows, the size must exceed 5% by more than the "
+    "margin.",
+    note=f"This fit has no intercept. With one the size is {with_.value:.3f}. The paper does not "
+    "say which it used, though its Section 2.1 assumes a null model that can absorb a shift.",
+)
+book.verdict(
+    "Figure 3",
+    "Do outliers break Guo-Wang-Zhu if its fit has an intercept?",
+    [with_.value > 0.05 * SIZE_FACTOR],
+    f"{setting} {with_}.",
+    "The size exceeds 5% by more than the margin.",
+    ours=True,
 )
 
 # %% [markdown]
@@ -168,11 +182,12 @@ book.figure(
 )
 book.say(printed.troubles(sizes, powers))
 
+# %%
 mean = {m: rate(powers[powers["a"] > 0], method=m) for m in ("opg", "dee", "gwz")}
 book.verdict(
     "Figure 4",
     "Without outliers Guo-Wang-Zhu has more power than RDREAM.",
-    [(mean["gwz"] - mean[m]).above() for m in ("opg", "dee")],
+    {f"its lead on {m.upper()}": (mean["gwz"] - mean[m]).above() for m in ("opg", "dee")},
     f"Mean power: Guo-Wang-Zhu {mean['gwz']}, OPG {mean['opg']}, DEE {mean['dee']}.",
     "Study 3's paragraph on Figure 4 (Section 5) says so. Its mean power must be higher than each "
     "RDREAM test's by over two standard errors.",

@@ -60,7 +60,7 @@ book.show(counts)
 book.verdict(
     "Section 6",
     "The cohort has the printed numbers of patients.",
-    (counts["ours"] == counts["printed"]).tolist(),
+    (counts["ours"] == counts["printed"]).to_dict(),
     f"We count {', '.join(map(str, counts['ours']))} patients.",
     "The second paragraph of Section 6 gives four counts. Ours must equal them.",
 )
@@ -105,15 +105,18 @@ rejected = (table["pvalue"] <= 0.05).groupby(table["method"]).sum()
 book.verdict(
     "Section 6",
     "The linear model is never rejected at 5%.",
-    (rejected == 0).tolist(),
+    {
+        f"{label(r.method)} on {r.subset}, {case_name(r.case, r.copies)}": r.pvalue > 0.05
+        for r in table.itertuples()
+    },
     f"OPG rejects in {rejected['opg']} of 12 cases, and DEE in {rejected['dee']}."
     + "".join(
         f" {label(r.method)} gives {r.pvalue:.3f} for {r.subset}, {case_name(r.case, r.copies)}, "
         f"where {r.published:.3f} is printed."
         for r in table.query("pvalue <= 0.05").itertuples()
     ),
-    "The last three paragraphs of Section 6 say so of both tests, for every data set. A test "
-    "passes if all twelve of its p-values exceed 0.05.",
+    "The last three paragraphs of Section 6 say so of both tests, for every data set. Each "
+    "of the 24 p-values must exceed 0.05.",
 )
 
 # %% [markdown]
@@ -178,8 +181,10 @@ book.say(
     f"lies inside the range in {(outside == 0).sum()} of the 12 cases, and never more than "
     f"{outside.max():.3f} outside it. Yet no rule gives the printed values. The closest has a mean "
     f"error of {misses.mean()[closest]:.3f}, against {errors.mean()['dee']:.3f} for ours, and "
-    f"still misses one by {misses.max()[closest]:.2f}. To adopt it would be to pick a rule by the "
-    "very numbers that it is meant to reproduce. So we keep our recipe, and the grade stays."
+    f"still misses one by {misses.max()[closest]:.2f}. Our recipe was picked by matching printed "
+    "numbers too, so that is no objection to the closest rule. The trouble is that twelve numbers "
+    "cannot choose among so many rules: one of them was bound to come closest, even if none is the "
+    "authors'. So we keep our recipe, and the grade stays."
 )
 
 # %% [markdown]

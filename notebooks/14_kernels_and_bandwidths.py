@@ -36,7 +36,7 @@ import numpy as np
 import rdream
 from rdream.compendium import Notebook
 from rdream.compendium.outputs.figures import draw_methods, label, legend, panels
-from rdream.compendium.paper.estimates import Estimate, summarise
+from rdream.compendium.paper.estimates import RATE, Estimate, Gap, size_gap, summarise
 from rdream.compendium.paper.experiments import measure
 from rdream.compendium.paper.theory import kernel_moments, published_test, size_adjustment, steps_of
 from rdream.scenarios import H11, H21
@@ -53,8 +53,8 @@ book = Notebook(out, seed=seed, reps=reps, jobs=jobs, store=store)
 # both.
 #
 # The table gives the rejection rates. All variants see the same data sets and the same directions.
-# We call a difference negligible if two separate studies of this many replications could not tell
-# it from noise.
+# We call a difference negligible if it is within the *margin* that the
+# [replication report](13_replication_report.ipynb) states.
 
 # %%
 variances = {"quartic": 1 / 7, "epanechnikov": 1 / 5, "triweight": 1 / 9}
@@ -85,18 +85,22 @@ book.show(kernels.pivot_table("rejection_rate", keys, "kernel", sort=False))
 quartic = kernels[kernels["kernel"] == "quartic"]
 pairs = kernels[kernels["kernel"] != "quartic"].merge(quartic, on=keys, suffixes=("", "_quartic"))
 pairs["gap"] = (pairs["rejection_rate"] - pairs["rejection_rate_quartic"]).abs()
-pairs["close"] = pairs["gap"] <= 3 * np.hypot(pairs["mcse"], pairs["mcse_quartic"])
+checks = {}
+for (width, kernel), rows in pairs.groupby(["width", "kernel"], sort=False):
+    both = zip(rows["a"], rows["rejection_rate"], rows["rejection_rate_quartic"], strict=True)
+    gaps = [Gap(other - usual, RATE) if a else size_gap(other, usual) for a, other, usual in both]
+    checks[f"the {kernel} kernel at the {width}"] = max(gaps, key=lambda gap: gap.margins)
 by_width = pairs.groupby("width", sort=False)
 book.verdict(
     "Section 5",
     "RDREAM is not sensitive to the kernel.",
-    by_width["close"].all().tolist(),
+    checks,
     "Five other kernels move a rate by at most "
     + ", and ".join(f"{gap:.3f} at the {width}" for width, gap in by_width["gap"].max().items())
     + ".",
     "Study 1's paragraph on the kernel (Section 5) says so, and mentions no change of bandwidth. "
-    "Every rate must be within three standard errors of the quartic kernel's, both at the same "
-    "bandwidth and at the same spread.",
+    "Every rate must be within the margin of the quartic kernel's, both at the same bandwidth "
+    "and at the same spread.",
 )
 
 # %% [markdown]
@@ -155,13 +159,13 @@ ends = {
 book.verdict(
     "Section 5",
     "Is the power insensitive to the bandwidth too?",
-    [not (high - low).above() for low, high in ends.values()],
+    {label(m): Gap(high.value - low.value, RATE) for m, (low, high) in ends.items()},
     "Power at a = 0.4 ranges over: "
     + "; ".join(
         f"{label(m)} {low.value:.2f} to {high.value:.2f}" for m, (low, high) in ends.items()
     )
     + ".",
-    "The least and the most power differ by no more than two standard errors.",
+    "The least and the most power differ by no more than the margin.",
     ours=True,
 )
 
