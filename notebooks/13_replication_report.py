@@ -12,7 +12,7 @@
 # %% [markdown]
 # # Replication report
 #
-# **How much of the paper can be reproduced, and what did we have to guess?**
+# **Does the paper hold when it is rerun, and what did we have to guess?**
 
 # %% tags=["parameters"]
 hiv_rerun = True  # make sets this to False when the trial table is missing
@@ -25,15 +25,16 @@ store = "build/store"
 # %%
 import json
 from functools import partial
+from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
 
 import rdream
 from rdream.compendium.outputs.figures import label, legend, look, marker, panels
-from rdream.compendium.outputs.notebook import OURS, PAPER, Notebook
-from rdream.compendium.outputs.tables import escape_markdown
-from rdream.compendium.paper import choices, printed
+from rdream.compendium.outputs.notebook import FEW_REPS, OURS, PAPER, Notebook, grounds
+from rdream.compendium.paper import choices, estimates, printed
+from rdream.compendium.paper.estimates import RATE, SIZE_FACTOR, Gap, cell_gaps
 from rdream.scenarios import H11, H12, H21
 
 book = Notebook(out, seed=seed, reps=reps, jobs=jobs, store=store)
@@ -42,60 +43,266 @@ names += ["06_study1", "07_study2", "08_study3", "14_kernels_and_bandwidths"]
 names += ["09_hiv"] if hiv_rerun else []
 records = {name: json.loads(book.result(f"records/{name}.json").read_bytes()) for name in names}
 
-scorecard = pd.DataFrame(
-    verdict | rule
+rows = [
+    verdict | rule | remarks
     for record in records.values()
-    for verdict, rule in zip(record["verdicts"], record["criteria"], strict=True)
-)
+    for verdict, rule, remarks in zip_longest(
+        record["verdicts"], record["criteria"], record.get("remarks", []), fillvalue={}
+    )
+]
 if not hiv_rerun:
-    missing = ["Table 3", "The HIV analysis.", "not rerun", "The trial table was not available."]
-    scorecard.loc[len(scorecard)] = [*missing, PAPER, ""]
+    missing = {"place": "Table 3", "claim": "The HIV analysis.", "verdict": "not rerun"}
+    rows.append(missing | {"evidence": "The trial table was not available.", "source": PAPER})
+columns = ["place", "claim", "verdict", "fails", "evidence", "note", "source", "criterion"]
+scorecard = pd.DataFrame(rows, columns=columns, dtype=object).fillna("")
 scorecard = scorecard.sort_values("source", ascending=False, kind="stable", ignore_index=True)
-book.save(scorecard, "scorecard", scorecard)
+# A page has no room for all the columns, so there the failing parts and notes join the evidence.
+joined = [
+    f"Fails for {r.fails}. " * bool(r.fails) + r.evidence + f" Note: {r.note}" * bool(r.note)
+    for r in scorecard.itertuples()
+]
+page = scorecard.assign(evidence=joined).drop(columns=["fails", "note", "source"])
+book.save(scorecard, "scorecard", page)
 claims = scorecard[scorecard["source"] == PAPER]
 
-cells = pd.concat(pd.read_csv(book.result(f"table{k}.csv")) for k in (1, 2))
-cells = cells.dropna(subset="published").reset_index(drop=True)
+
+def read(name):
+    return pd.read_csv(book.result(f"{name}.csv"))
+
+
+tables = pd.concat([read("table1"), read("table2")], ignore_index=True)
+cells = tables.dropna(subset="published").reset_index(drop=True)
+cells["gap"] = cells["rejection_rate"] - cells["published"]
 fit = printed.agreement(cells)
 inside = np.average(fit["share within 95% limits"], weights=fit["cells"])
+
+# %% tags=["hide-input"]
+# Each finding is a function that returns a plain answer, and the figures behind it.
+NEARLY_ALL = 0.95  # the share of cases that earns a plain yes
+
+
+def how_often(checks):
+    share = np.mean([bool(check) for check in checks])
+    return "Yes" if share >= NEARLY_ALL else "Mostly" if share > 0.5 else "No"
+
+
+def graded(words):
+    """The grade of the one claim or question that has these words."""
+    (grade,) = scorecard.loc[scorecard["claim"].str.contains(words, regex=False), "verdict"]
+    return grade
+
+
+def level():
+    sizes = tables.query("a == 0 and method != 'wq'")
+    checks = cell_gaps(sizes).values()
+    low, high = (sizes.loc[sizes["rejection_rate"].agg(end)] for end in ("idxmin", "idxmax"))
+    return how_often(checks), (
+        f"Its size, the rate at which it rejects a true model, is near 5% in "
+        f"{sum(map(bool, checks))} of {len(sizes)} cases. The extremes are "
+        f"{high['rejection_rate']:.2f} for {label(high['method'])}, and "
+        f"{low['rejection_rate']:.2f} for {label(low['method'])} with {low['p']} covariates."
+    )
+
+
+def power():
+    checks = [Gap(gap, RATE) for gap in cells.query("a > 0")["gap"]]
+    return how_often(checks), (
+        f"Of the {len(checks)} powers in Tables 1 and 2, {sum(map(bool, checks))} are within "
+        f"{RATE} of the printed ones."
+    )
+
+
+def dimension():
+    strongest = read("bandwidths").query("a == a.max()")
+    by_constant = strongest.pivot(index="bandwidth", columns="method", values="rejection_rate")
+    # Wang-Qu's printed rates match the constant 0.5, and OPG's own constant is 1.8.
+    narrow, wide = (by_constant.iloc[abs(by_constant.index - c).argmin()] for c in (0.5, 1.8))
+    lead, regained = wide["opg"] - narrow["wq"], wide["wq"] - narrow["wq"]
+    answer = "Yes" if lead > RATE else "No"
+    if answer == "Yes" and regained > lead / 2:
+        answer = "Yes, but Wang-Qu's collapse is largely its bandwidth"
+    return answer, (
+        f"Against a strong misfit in {strongest['p'].max()} covariates, OPG's power is "
+        f"{wide['opg']:.2f}. Wang-Qu's is {narrow['wq']:.2f} at the narrow bandwidth that matches "
+        f"the paper, and {wide['wq']:.2f} at a wider one."
+    )
+
+
+def rival():
+    sizes = read("figure3").query("rate == rate.max() and n == n.max()")
+    without, with_ = (estimates.rate(sizes, method=m).value for m in ("gwz", "gwz+intercept"))
+    answers = {
+        (True, True): "Yes",
+        (True, False): "Only if its fit has no intercept",
+        (False, True): "Only if its fit has an intercept",
+        (False, False): "No",
+    }
+    return answers[without > 0.05 * SIZE_FACTOR, with_ > 0.05 * SIZE_FACTOR], (
+        f"With {sizes['rate'].max():.0%} outliers its size is {without:.2f} without an intercept, "
+        f"and {with_:.2f} with one."
+    )
+
+
+def theory():
+    grades = {graded("tends to a normal law"), graded("The theorem's rate is the fastest")}
+    answer = {"reproduced": "Yes", "not reproduced": "No"}.get(grades.pop(), "Partly")
+    answer = "Partly" if grades else answer
+    if answer == "Yes" and graded("already standard normal") != "yes":
+        answer = "Yes, but normality comes slowly"
+    drift = read("drift").iloc[-1]
+    return answer, (
+        "The shift that a small misfit gives the statistic has the constant "
+        f"{drift['printed']:.4f} in Theorem 2, and we find {drift['simulated']:.4f}."
+    )
+
+
+def influence():
+    opg = read("gross_responses").query("method == 'opg'").sort_values("shift")
+    before, after = opg["rejection_rate"].iloc[[0, -1]]
+    answer = {"reproduced": "Yes", "partly": "Partly"}.get(graded("is bounded in y"), "No")
+    if answer == "Yes" and before - after > RATE:
+        answer = "Yes for given directions, but it can spoil the ones that OPG estimates"
+    return answer, (
+        f"As {opg['rate'].max():.0%} of the responses grow wild, OPG's power goes from "
+        f"{before:.2f} to {after:.2f}."
+    )
+
+
+def trial():
+    if not hiv_rerun:
+        return "Not rerun", "The trial table was not available."
+    table = read("table3")
+    kept = table["pvalue"] > 0.05
+    errors = (table["pvalue"] - table["published"]).abs().groupby(table["method"]).max()
+    return how_often(kept), (
+        f"It is not rejected in {kept.sum()} of {len(table)} tests. Our p-values are within "
+        f"{errors['opg']:.3f} of the printed ones for OPG, and {errors['dee']:.2f} for DEE."
+    )
+
+
+def opening(findings, replications):
+    """Whether the paper holds. Its message is the first three findings."""
+    if replications < FEW_REPS:
+        return (
+            f"**With only {replications} replications, this run cannot say whether the paper "
+            "holds.** Noise alone can make any answer below a no. Run `make paper` for the full "
+            "study."
+        )
+    central = dict(zip(["size", "power", "lead on Wang-Qu"], findings, strict=False))
+    failed = [name for name, (answer, _) in central.items() if answer == "No"]
+    message = (
+        f"**This run does not bear out the paper's main message:** we do not find RDREAM's "
+        f"{' or '.join(failed)} as printed."
+        if failed
+        else "**The paper's main message holds:** its test, RDREAM, withstands the paper's "
+        "outliers and still finds misfit among many covariates."
+    )
+    agreement = (
+        f"Our rejection rates differ from the {len(cells)} printed ones by "
+        f"{cells['gap'].abs().mean():.3f} on average, although we had to infer several steps by "
+        "matching those numbers."
+    )
+    missed = claims.loc[claims["verdict"] == "not reproduced", "claim"]
+    named = {
+        "With two covariates, OPG's size": "the size of its OPG version with two covariates",
+        "The drift is the printed": "the constant in Theorem 2",
+        "influence functions are as printed": "the influence formulas",
+        "DEE p-values": "its DEE version's p-values for the HIV trial",
+    }
+    chief = [name for words, name in named.items() if any(words in claim for claim in missed)]
+    listing = " and ".join(filter(None, [", ".join(chief[:-1]), *chief[-1:]]))
+    return f"{message} {agreement}" + f" What we do not reproduce includes {listing}." * bool(chief)
+
+
+FINDINGS = {
+    "RDREAM's size stays near 5% under the paper's outliers": (level, "07_study2"),
+    "It has the printed power": (power, "06_study1"),
+    "Reducing the dimension beats Wang and Qu's test as covariates are added": (
+        dimension,
+        "07_study2",
+    ),
+    "Outliers break the least-squares test of Guo, Wang and Zhu": (rival, "08_study3"),
+    "The statistic is normal under a true model, and sees misfit at the stated rate": (
+        theory,
+        "03_local_drift",
+    ),
+    "A wild response has bounded influence": (influence, "05_robustness"),
+    "A linear model fits the HIV data": (trial, "09_hiv"),
+}
+findings = [finding() for finding, _ in FINDINGS.values()]
 
 # %% [markdown]
 # ## Answer
 
 # %% tags=["hide-input"]
-counts, failed = claims["verdict"].value_counts(), claims[claims["verdict"] == "not reproduced"]
+book.say(opening(findings, min(record["reps"] for record in records.values() if record["reps"])))
 book.say(
-    f"Of the {len(claims)} claims that we graded, **{counts.get('reproduced', 0)} are reproduced, "
-    f"{counts.get('partly', 0)} partly, and {len(failed)} not** "
-    f"({', '.join(failed['place'].unique()) or 'none'}). Our rates in Tables 1 and 2 are off by "
-    f"{fit['mean error'].mean():.3f} on average, where Monte Carlo noise alone would give "
-    f"{fit['expected from noise'].mean():.3f}. We had to guess the details of the robust fit, of "
-    "both direction estimators and of the rivals' bandwidths, so this agreement is partly a fit."
+    "Here are its seven main findings. OPG and DEE are the two versions of RDREAM, which differ in "
+    "how they estimate the directions along which the response varies.\n\n"
+    "| The paper finds | The rerun finds |\n|---|---|\n"
+    + "\n".join(
+        f"| [{claim}]({chapter}.ipynb). | **{answer}.** {figures} |"
+        for (claim, (_, chapter)), (answer, figures) in zip(FINDINGS.items(), findings, strict=True)
+    )
 )
-book.show(claims[["place", "claim", "verdict"]])
 
 # %% [markdown]
 # ## How each claim was graded
 #
-# Each rule comes from a sentence of the paper, and says where that sentence is. The wording of the
-# claims is ours. A sentence about both tests is checked on both, and one that leaves a choice open
-# is checked for each choice. The rules were not registered in advance: most of the simulated rates
-# were known when they were written.
+# Behind those findings are the paper's single claims, which we put in our own words. A grade
+# answers one question: do we find what the paper found? So a rule about a printed table is one that
+# the printed table itself passes, and a test checks that. Where the paper's words say more than its
+# own numbers do, a note beside the grade says so.
 #
-# A claim is *reproduced* if all of its checks hold, *partly* if some do, and *not reproduced* if
-# none does. "Partly" is a wide grade, above all where each cell of a table is a check, so read the
-# evidence beside it. A limit that we did not reach is graded by what we saw, but is not thereby
-# refuted. We do not grade words that set no standard, such as a power being called acceptable.
+# With enough replications any difference is statistically significant. So two numbers count as
+# equal when they are within a fixed *margin*, and more replications cannot count against a claim.
+# Standard errors enter only where one number must exceed another. In a short run, though, noise
+# alone can exceed a margin, so the grades are too harsh.
+
+# %% tags=["hide-input"]
+book.say(
+    "| Quantity | Margin | Why |\n|---|---|---|\n"
+    f"| a size | a factor of {SIZE_FACTOR}, so {0.05 / SIZE_FACTOR:.3f} to "
+    f"{0.05 * SIZE_FACTOR:.3f} at the 5% level | Its upper end is the usual allowance in studies "
+    "of robustness. |\n"
+    f"| a power, or another share | {RATE} | Less would not sway the choice of a test. |\n"
+    f"| the statistic's mean, variance or skewness | {estimates.MOMENT} | A variance that much too "
+    "large takes the size to the edge of its margin. |\n"
+    f"| a constant, a formula or an exponent | {estimates.RELATIVE:.0%} of its value | The "
+    "formulas leave out terms that are worth a few per cent. |\n\n"
+    "A claim is *reproduced* if all its parts hold. It is *not reproduced* if none does, or if any "
+    f"is a *plain miss*, which is a gap of over {estimates.PLAIN_MISS} margins. Otherwise it is "
+    "*partly* reproduced, and the parts that fail are named. Where one test or design plainly "
+    "misses and the others hold, it gets a claim of its own. In the findings above, a count earns "
+    f'a "yes" if {NEARLY_ALL:.0%} of its cases hold, and "mostly" if over half do.'
+)
+
+# %% [markdown]
+# The rules and margins were not registered in advance: the simulated rates were known when they
+# were written. A limit that we did not reach is graded by what we saw, but is not thereby refuted.
+# We do not grade words that set no standard, such as a power being called acceptable.
+#
+# ## The scorecard
+
+# %% tags=["hide-input"]
+counts = claims["verdict"].value_counts()
+book.say(
+    "Grades of the paper's claims: "
+    + ", ".join(f"{count} {grade}" for grade, count in counts.items())
+    + ". The claims differ widely in weight, and several share one cause, so the counts say less "
+    "than the findings above."
+)
+book.show(claims[["place", "claim", "verdict", "fails"]].rename(columns={"fails": "fails for"}))
+
+# %% [markdown]
+# ### The evidence and the rule for each grade
 
 
 # %% tags=["hide-input"]
 def listed(source):
+    rows = scorecard[scorecard["source"] == source].to_dict("records")
     book.say(
-        "\n".join(
-            f"- **{r.place}: {r.verdict}.** {r.claim} {escape_markdown(r.evidence)} "
-            + (f"*Rule: {escape_markdown(r.criterion)}*" if r.criterion else "")
-            for r in scorecard[scorecard["source"] == source].itertuples()
-        )
+        "\n".join(f"- **{r['place']}: {r['verdict']}.** {r['claim']} {grounds(r)}" for r in rows)
     )
 
 
@@ -145,6 +352,27 @@ real = " That is fewer, so some of the differences are real." * bool(inside < 0.
 book.say(f"Of our {len(cells)} cells, {inside:.0%} lie within those limits.{real}")
 
 # %% [markdown]
+# ### Two systematic gaps
+#
+# In two places the differences run one way, which noise would not do. We do not know their causes.
+
+# %%
+gaps = []
+if len(small := cells.query("method == 'dee' and n == 60")):
+    gaps.append(
+        f"- **DEE at $n$ = 60** is above the printed rate in {(small['gap'] > 0).sum()} of "
+        f"{len(small)} cells. Ours minus printed is {small['gap'].mean():.3f} on average."
+    )
+if len(flat := cells.query("method == 'wq' and p == 4 and a > 0")):
+    gaps.append(
+        f"- **Wang-Qu at $p$ = 4** has printed powers that rise with $a$, from "
+        f"{flat['published'].min():.3f} to {flat['published'].max():.3f}. Ours lie between "
+        f"{flat['rejection_rate'].min():.3f} and {flat['rejection_rate'].max():.3f}, and are "
+        f"below the printed ones in {(flat['gap'] < 0).sum()} of {len(flat)} cells."
+    )
+book.say("\n".join(gaps) or "This run has none of those cells.")
+
+# %% [markdown]
 # ## Two mismatches, and their causes
 #
 # **OPG's size** is near 5% only because two errors cancel. The test rejects too seldom when it
@@ -154,16 +382,17 @@ book.say(f"Of our {len(cells)} cells, {inside:.0%} lie within those limits.{real
 # the mixture.
 
 # %%
-book.show(pd.read_csv(book.result("opg_size_by_dimension.csv")))
+book.show(read("opg_size_by_dimension"))
 
 # %% [markdown]
 # **DEE's p-values for the HIV trial** hang on where tied responses go in a split, and on how few
 # rows a side may have. Here is their range over twelve such rules, from the
-# [chapter on the trial](09_hiv.ipynb). No rule gives the printed values, so they stay unreproduced.
+# [chapter on the trial](09_hiv.ipynb). No rule gives the printed values, and twelve numbers cannot
+# choose among so many rules, so they stay unreproduced.
 
 # %%
 if hiv_rerun:
-    book.show(pd.read_csv(book.result("hiv_ties.csv")))
+    book.show(read("hiv_ties"))
 else:
     book.say("The trial table was not available, so this was not rerun.")
 

@@ -1,0 +1,221 @@
+"""The notebooks' own grading cells, run on the printed tables and on made-up results."""
+
+import ast
+import json
+from functools import cache
+
+import jupytext
+import matplotlib
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from rdream.compendium import project_root
+from rdream.compendium.outputs.notebook import PAPER, WORDS, Notebook
+from rdream.compendium.paper import printed
+from rdream.compendium.paper.estimates import RATE, Gap, size_gap
+
+STUDIES = {1: "06_study1", 2: "07_study2"}
+
+
+@cache
+def code_cells(name):
+    cells = jupytext.read(project_root() / "notebooks" / f"{name}.py").cells
+    return [cell.source for cell in cells if cell.cell_type == "code"]
+
+
+@pytest.fixture
+def said(monkeypatch):
+    """The Markdown that notebooks show."""
+    texts = []
+    monkeypatch.setattr(Notebook, "say", lambda self, text: texts.append(text))
+    with matplotlib.rc_context():
+        yield texts
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, said):
+    """Runs a notebook's set-up and functions, and the cells that have `marker`, on given inputs."""
+
+    def run(name, marker="book.verdict(", without="book.figure(", **inputs):
+        monkeypatch.setenv("RDREAM_NOTEBOOK", name)
+        parameters, *sources = code_cells(name)
+        found = {}
+        exec(parameters, found)
+        found |= {"out": str(tmp_path), "book": Notebook(str(tmp_path)), **inputs}
+        for source in sources:
+            chosen = marker in source and without not in source
+            plain = ast.Import | ast.ImportFrom | ast.FunctionDef
+            nodes = [node for node in ast.parse(source).body if chosen or isinstance(node, plain)]
+            exec(compile(ast.Module(nodes, []), name, "exec"), found)
+        return found
+
+    return run
+
+
+@pytest.fixture
+def grade(run, tmp_path):
+    """A notebook's verdicts on given inputs, as they are recorded for the report."""
+
+    def grade(name, **inputs):
+        run(name, **inputs)["book"].answer()
+        record = json.loads((tmp_path / "records" / f"{name}.json").read_bytes())
+        return pd.DataFrame(record["verdicts"]).join(pd.DataFrame(record["remarks"]))
+
+    return grade
+
+
+def study(number, change=lambda rates: 0, reps=printed.PRINTED_REPS):
+    """A printed table, plus a change, in place of the simulations. It stands in for figures too."""
+    rates = printed.printed("rejection_rates").query("table == @number").drop(columns="table")
+    rates["rejection_rate"] = share = (rates["rejection_rate"] + change(rates)).clip(0, 1)
+    rates = rates.assign(reps=reps, mcse=np.sqrt(share * (1 - share) / reps))
+    first = rates[rates["scenario"] == f"H{number}1"]
+    curves = [first.assign(scenario=name) for name in {1: ["H13", "H14"], 2: ["H23"]}[number]]
+    table = printed.beside_printed(rates, number)
+    return {"rates": rates, "table": table, "curves": pd.concat(curves, ignore_index=True)}
+
+
+def about(verdicts, words):
+    return verdicts[verdicts["claim"].str.contains(words, regex=False)].iloc[0]
+
+
+@pytest.mark.parametrize(("number", "rules"), [(1, 8), (2, 6)])
+def test_a_printed_table_passes_every_rule_about_it(grade, number, rules):
+    verdicts = grade(STUDIES[number], **study(number))
+    verdicts = verdicts[verdicts["place"].isin([f"Table {number}", f"Study {number}"])]
+    assert len(verdicts) == rules
+    assert verdicts.loc[verdicts["verdict"] != "reproduced", "claim"].tolist() == []
+
+
+def test_the_printed_pvalues_pass_every_rule_about_them(grade):
+    table = printed.printed("hiv_pvalues").eval("published = pvalue")
+    assert grade("09_hiv", without="cohort", table=table)["verdict"].tolist() == ["reproduced"] * 3
+    table.loc[11, "pvalue"] = 0.039
+    verdict = about(grade("09_hiv", without="cohort", table=table), "never rejected")
+    assert (verdict["verdict"], verdict["fails"]) == ("partly", "DEE on monotherapy, 6 copies")
+
+
+def assert_never_worse(runs):
+    ranks = np.array([verdicts["verdict"].map(WORDS[PAPER].index) for verdicts in runs])
+    assert (np.diff(ranks, axis=0) >= 0).all()
+    for verdicts in runs:
+        assert (verdicts["fails"] != "").equals(verdicts["verdict"] == "partly")
+
+
+@pytest.mark.parametrize("number", STUDIES)
+def test_smaller_standard_errors_never_worsen_a_study_s_grades(grade, number):
+    def change(rates):
+        return np.random.default_rng(number).normal(0, np.where(rates["a"], 0.025, 0.01))
+
+    runs = [grade(STUDIES[number], **study(number, change, reps)) for reps in (20, 2000, 10**9)]
+    assert_never_worse(runs)
+    assert {"partly", "reproduced"} <= set(runs[-1]["verdict"])
+
+
+def test_smaller_standard_errors_never_worsen_the_other_simulated_grades(grade, root):
+    def scaled(name, factor):
+        return pd.read_csv(root / "figures" / f"{name}.csv").eval("mcse = mcse * @factor")
+
+    study3, kernels = [], []
+    for factor in (10, 1, 0.001):
+        found = {"sizes": scaled("figure3", factor), "powers": scaled("figure4", factor)}
+        study3.append(grade("08_study3", **found).query("verdict not in ['yes', 'no']"))
+        kernels.append(
+            grade(
+                "14_kernels_and_bandwidths",
+                kernels=scaled("kernels", factor),
+                keys=["scenario", "a", "method", "width"],
+            )
+        )
+    assert_never_worse(study3)
+    assert_never_worse(kernels)
+
+
+@pytest.mark.parametrize("reps", [100, 100_000])
+@pytest.mark.parametrize(("mean", "expected"), [(-0.12, "reproduced"), (-0.5, "not reproduced")])
+def test_theorem_1_is_graded_by_the_gap_and_not_by_its_significance(grade, reps, mean, expected):
+    S = mean + stats.norm.ppf((np.arange(reps) + 0.5) / reps)
+    inputs = {"approach": pd.DataFrame({"method": "opg", "n": 3200, "S": S}), "opg_ns": [3200]}
+    inputs["LIMITS"] = {"mean": 0, "variance": 1, "skewness": 0}
+    verdicts = grade("02_null_normality", marker="tends to a normal law", **inputs)
+    assert verdicts["verdict"][0] == expected
+
+
+def test_opg_s_size_with_two_covariates_is_a_claim_of_its_own(grade):
+    low = study(2, lambda rates: -0.035 * rates.eval("method == 'opg' and p == 2 and a == 0"))
+    verdicts = grade(STUDIES[2], **low).query("verdict != 'reproduced'")
+    assert verdicts[["claim", "verdict"]].to_numpy().tolist() == [
+        ["With two covariates, OPG's size is close to 5%.", "not reproduced"]
+    ]
+
+
+@pytest.mark.parametrize(
+    ("number", "cells", "loss", "claim"),
+    [
+        (1, "method == 'dee' and n == 200 and a == 0.2", 0.2, "grows with n"),
+        (1, "error == 'normal' and a > 0", 0.15, "law of the errors"),
+        (1, "method == 'opg' and scenario == 'H12' and a > 0", 0.15, "negligible"),
+        (1, "method == 'opg' and scenario == 'H12' and a > 0", 0.15, "the more powerful"),
+        (2, "p == 4 and a > 0", 0.15, "number of covariates"),
+        (2, "method == 'wq' and p == 4 and a > 0", -0.15, "loses all its power"),
+    ],
+)
+def test_a_table_that_contradicts_a_claim_fails_it(grade, number, cells, loss, claim):
+    verdicts = grade(STUDIES[number], **study(number, lambda rates: -loss * rates.eval(cells)))
+    assert about(verdicts, claim)["verdict"] == "not reproduced"
+
+
+@pytest.mark.parametrize(
+    ("check", "shown"),
+    [
+        (Gap(0.55 - 0.5, RATE), "reproduced.** Claim\n>\n> Seen."),
+        (Gap(0.07, RATE), "partly.** Claim\n>\n> **Fails for** a\\_b. Seen."),
+        (Gap(0.57 - 0.91, RATE), "not reproduced.** Claim\n>\n> Seen."),
+        (size_gap(0.075), "reproduced.** Claim\n>\n> Seen."),
+        (size_gap(0.03), "partly.** Claim\n>\n> **Fails for** a\\_b. Seen."),
+        (size_gap(0.0), "not reproduced.** Claim\n>\n> Seen."),
+    ],
+)
+def test_partly_names_what_fails_and_hides_no_plain_miss(said, tmp_path, check, shown):
+    Notebook(str(tmp_path)).verdict("Here", "Claim", {"one": True, "a_b": check}, "Seen.", note="N")
+    assert said == [f"> **Here: {shown} **Note:** N"]
+
+
+def test_the_report_s_answers_follow_from_the_results(run, tmp_path):
+    def report():
+        found = run("13_replication_report", marker="scorecard", without="book.say(")
+        assert "cannot say" in found["opening"](found["findings"], 50)
+        answers = [answer for answer, _ in found["findings"]]
+        return answers, found["opening"](found["findings"], 2000)
+
+    def write(size, power, wide, gwz, wild):
+        for number in STUDIES:
+            table = study(number, lambda rates: np.where(rates["a"], power, size))["table"]
+            table.to_csv(tmp_path / f"table{number}.csv")
+        made_up = {
+            "bandwidths": dict(
+                a=1, p=4, method=["opg", "opg", "wq", "wq"], bandwidth=[0.5, 1.8] * 2
+            )
+            | {"rejection_rate": [0.9, 0.9, 0.05, wide]},
+            "figure3": dict(rate=0.1, n=200, method=["gwz", "gwz+intercept"], mcse=0.01)
+            | {"rejection_rate": [0.7, gwz]},
+            "gross_responses": dict(method="opg", rate=0.02, shift=[1, 100])
+            | {"rejection_rate": [0.6, wild]},
+        }
+        for name, columns in made_up.items():
+            pd.DataFrame(columns).to_csv(tmp_path / f"{name}.csv")
+
+    write(size=0, power=0, wide=0.8, gwz=0.04, wild=0.1)
+    answers, opening = report()
+    assert answers[:2] == ["Yes", "Yes"]
+    assert "bandwidth" in answers[2]
+    assert answers[3] == "Only if its fit has no intercept"
+    assert "spoil" in answers[5]
+    assert "main message holds" in opening
+
+    write(size=0.2, power=-0.2, wide=0.1, gwz=0.5, wild=0.6)
+    answers, opening = report()
+    assert [*answers[:4], answers[5]] == ["No", "No", "Yes", "Yes", "Yes"]
+    assert "does not bear out" in opening
