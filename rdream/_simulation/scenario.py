@@ -1,11 +1,10 @@
 """A scenario: a recipe for simulated data, made of parts that can each be swapped."""
 
-import dataclasses
 import functools
 import inspect
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ Part = Callable[..., Any]
 Value = bool | int | float | str | None
 
 DEFAULT_RATE = 0.1  # the share of rows that the paper contaminates
+RETURN_MEND = " Keep all rows, and end it with `return y`, or with `return (X, y)` if it changes X."
 # The arguments that each part may have, besides parameters.
 SUPPLIED = {
     "covariates": {"rng"},
@@ -100,11 +100,11 @@ class Scenario:
 
     def replace(self, **changes: Any) -> "Scenario":
         """A copy with other parts, another name or model, or other parameter defaults."""
-        fields = {f.name for f in dataclasses.fields(self)}
-        copy = dataclasses.replace(self, **{k: v for k, v in changes.items() if k in fields})
-        values = {k: v for k, v in changes.items() if k not in fields}
+        own = {f.name for f in fields(self)}
+        copy = replace(self, **{k: v for k, v in changes.items() if k in own})
+        values = {k: v for k, v in changes.items() if k not in own}
         copy._refuse_unknown(values)
-        return dataclasses.replace(copy, defaults={**copy.defaults, **values})
+        return replace(copy, defaults={**copy.defaults, **values})
 
     def parameters(self, **given: Any) -> dict[str, Value]:
         """Every parameter's value: as given, or else its default."""
@@ -117,6 +117,8 @@ class Scenario:
                 values[name] = _plain(name, *defaults)
             else:
                 why = f"its parts disagree on the default: {defaults}" if defaults else "no default"
+                for meant in SUPPLIED["contamination"] & {name.lower(), name.upper(), f"{name}s"}:
+                    why += f"; if you meant `{meant}`, write `{meant}` for `{name}`"
                 raise ScenarioError(f"Scenario {self.name!r} needs a value for {name!r} ({why}).")
         for name in ("n", "p"):
             count = values[name]
@@ -207,15 +209,16 @@ class Scenario:
 
     def _checked(self, role: str, made: Any, shape: tuple[int, ...]) -> Array:
         """A copy, so that contamination in place cannot alter an array that a part keeps."""
+        mend = RETURN_MEND if role == "contamination" else ""
         try:
             array = np.array(made, dtype=float, order="C")
         except (TypeError, ValueError) as error:
-            raise ScenarioError(f"{self._blame(role)} did not return numbers: {error}") from error
+            raise ScenarioError(f"{self._blame(role)} did not return numbers.{mend}") from error
         if array.shape != shape:
             got = "None" if made is None else f"shape {array.shape}"
-            raise ScenarioError(f"{self._blame(role)} returned {got}, not shape {shape}.")
+            raise ScenarioError(f"{self._blame(role)} returned {got}, not shape {shape}.{mend}")
         if not math.isfinite(np.vdot(array, array)) and not np.isfinite(array).all():  # for speed
-            raise ScenarioError(f"{self._blame(role)} returned NaN or infinite values.")
+            raise ScenarioError(f"{self._blame(role)} returned NaN or inf; use finite values.")
         return array
 
 

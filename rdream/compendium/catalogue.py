@@ -1,4 +1,4 @@
-"""Find the contaminations in a module, such as notebooks/contaminations.py or `rdream.parts`."""
+"""Find the contaminations in a module, such as notebooks/contaminations.py, and try them."""
 
 import importlib
 import inspect
@@ -6,10 +6,13 @@ import sys
 from types import ModuleType
 
 from rdream import parts
-from rdream._simulation.scenario import RESERVED, SUPPLIED, Part
+from rdream._simulation.replication import DATA_STREAM, Cell
+from rdream._simulation.scenario import RESERVED, SUPPLIED, Part, Scenario
+from rdream._simulation.simulate import grid_cells
 
 # The names that the notebooks' designs, or `simulate` itself, give another meaning.
 TAKEN = {"n", "p", "a", "error", *RESERVED} - SUPPLIED["contamination"]
+TRIALS = range(20)  # the replications to try, as a contamination may spare some by chance
 
 
 def contaminations_in(module: ModuleType) -> dict[str, Part]:
@@ -28,6 +31,20 @@ def contaminations_in(module: ModuleType) -> dict[str, Part]:
         if name[0] != "_" and callable(value) and getattr(value, "__module__", None) in homes
         if {"y", "rows", "signal", "noise"} & inspect.signature(value).parameters.keys()
     }
+
+
+def changes_data(scenario: Scenario, seed: int, **grid: object) -> bool:
+    """Whether the contamination changes any of the first data sets that `simulate` would draw.
+
+    Every cell of the grid is tried, so a mistake raises its `ScenarioError` here and at once.
+    """
+    return any([_changes(cell) for cell in grid_cells(scenario, grid, seed)])
+
+
+def _changes(cell: Cell) -> bool:
+    clean = cell.scenario.replace(contamination=None, defaults=cell.rounded).sampler()
+    pairs = (zip(cell.draw(r), clean(cell.stream(r, DATA_STREAM)), strict=True) for r in TRIALS)
+    return any((spoiled != original).any() for pair in pairs for spoiled, original in pair)
 
 
 def own_name(name: str) -> str:

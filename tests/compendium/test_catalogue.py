@@ -1,4 +1,4 @@
-"""A reader's contaminations are found, keep their own parameters, and are never stale."""
+"""A reader's contaminations are found, keep their own parameters, and are tried first."""
 
 import importlib
 import sys
@@ -8,7 +8,7 @@ import pytest
 
 import rdream
 from rdream import parts
-from rdream.compendium.catalogue import contaminations_in
+from rdream.compendium.catalogue import changes_data, contaminations_in
 
 SOURCE = """
 import functools
@@ -60,6 +60,47 @@ def test_a_parameter_is_kept_apart_from_the_designs(write):
     assert np.flatnonzero(y == 200).tolist() == [0, 1, 2]
     asking = scenario.replace(contamination=found["count_of_covariates"])
     assert set(rdream.replay(asking, rep=0, n=30, p=4).y) == {4}
+
+
+def tried(contamination, **grid):
+    return changes_data(rdream.Scenario("mine", contamination=contamination), 1, n=30, p=2, **grid)
+
+
+@pytest.mark.parametrize(
+    ("mistake", "mend"),
+    [
+        (lambda y: None, "returned None.*`return y`"),
+        (lambda X, y: X, r"shape \(30, 2\).*`return \(X, y\)`"),
+        (lambda X, y: (y, X), r"shape \(30,\).*`return \(X, y\)`"),
+        (lambda X, y: [X, y], r"not return numbers.*`return \(X, y\)`"),
+        (lambda y, rows: y[rows], "Keep all rows"),
+        (lambda y, row: y, "write `rows` for `row`"),
+        (lambda x, y: y, "write `X` for `x`"),
+        (lambda y: y * np.nan, "use finite values"),
+    ],
+)
+def test_a_mistake_is_told_with_its_mend(mistake, mend):
+    with pytest.raises(rdream.ScenarioError, match=mend):
+        tried(mistake)
+
+
+def test_the_trial_reaches_every_cell():
+    with pytest.raises(rdream.ScenarioError, match="zero-size.*'rate': 0}"):
+        tried(lambda y, rows: y + y[rows].max(), rate=[0.1, 0])
+
+
+def test_unchanged_data_are_noticed():
+    def in_place(X, y):
+        X[0] = 9
+        return y
+
+    def on_a_copy(X, y):
+        return in_place(X.copy(), y)
+
+    assert tried(in_place) and not tried(on_a_copy)
+    assert tried(parts.additive_shift, rate=[0, 0.1]) and not tried(parts.additive_shift, shift=0)
+    spared = iter([True, True, False])
+    assert tried(lambda y: y if next(spared) else -y)
 
 
 def test_an_edit_reaches_the_workers_and_the_store(write, tmp_path):

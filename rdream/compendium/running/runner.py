@@ -46,7 +46,7 @@ def run(
         stage, notebook = scratch / "stage", scratch / "notebook.ipynb"
         cells = jupytext.read(source).cells
         nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=METADATA), notebook)
-        declared = _declared(notebook)
+        declared = papermill.inspect_notebook(notebook)
         if unknown := [name for name in chosen if name not in declared]:
             raise RunError(
                 f"{source} has no parameter {unknown[0]!r}. "
@@ -67,7 +67,7 @@ def run(
         except (papermill.PapermillExecutionError, DeadKernelError, RunError) as error:
             copy = FAILED / f"{source.stem}.ipynb"
             write_whole(copy, notebook.read_bytes())
-            why = DEAD if isinstance(error, DeadKernelError) else error
+            why = _in_short(error, source.parent)
             raise RunError(f"{why}\n{source} failed and wrote nothing. See {copy}.") from error
         made = (path for path in sorted(stage.rglob("*")) if path.is_file())
         files = {out / path.relative_to(stage): path.read_bytes() for path in made}
@@ -102,10 +102,15 @@ _Loader.add_implicit_resolver(
 )
 
 
-def _declared(notebook: Path) -> list[str]:
-    cells = nbformat.read(notebook, 4).cells
-    tagged = any("parameters" in cell.metadata.get("tags", ()) for cell in cells)
-    return list(papermill.inspect_notebook(notebook)) if tagged else []
+def _in_short(error: Exception, folder: Path) -> str:
+    """The message, and the last line reached in a file of `folder`, or else the cell.
+
+    The traceback is left to the notebook's failed copy, as it would bury the message.
+    """
+    if not isinstance(error, papermill.PapermillExecutionError):
+        return DEAD if isinstance(error, DeadKernelError) else str(error)
+    lines = re.findall(rf"File .*\b({re.escape(folder.name)}/[^/\n]+\.py:\d+)", str(error))
+    return f"{error.ename} at {lines[-1] if lines else f'cell {error.exec_count}'}: {error.evalue}"
 
 
 def _refuse_early_exit(notebook: Any) -> None:

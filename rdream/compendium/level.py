@@ -1,0 +1,25 @@
+"""The one rule for whether a test keeps its level under a contamination."""
+
+import pandas as pd
+from statsmodels.stats.proportion import proportion_confint
+
+HIGHEST_SIZE = 0.10  # twice the 5% level: a user would be misled by more
+RISK = 0.05  # the most that the chance of a wrong "keeps", or of a wrong "loses", may be
+KEPT, LOST, TOO_FEW = "keeps its level", "loses its level", "too few replications"
+
+
+def judge_level(sizes: pd.DataFrame, *pool_by: str) -> tuple[str, float, float]:
+    """A verdict on one test, and the lower and upper limits of its largest size that decide it.
+
+    `sizes` has rows of `rdream.simulate` for true models. The limits are exact (Clopper-Pearson)
+    and one-sided. The lower one comes from single cells and allows for their number (Bonferroni),
+    so one bad design loses the level. For the upper one, cells that agree in the columns `pool_by`
+    are pooled, but it is never below a cell's own rate. Every pool must pass, so their number
+    needs no allowance.
+    """
+    cells = sizes.assign(count=(sizes["rejection_rate"] * sizes["reps"]).round())
+    pools = cells.groupby(list(pool_by))[["count", "reps"]].sum() if pool_by else cells
+    low = proportion_confint(cells["count"], cells["reps"], 2 * RISK / len(cells), "beta")[0].max()
+    high = proportion_confint(pools["count"], pools["reps"], 2 * RISK, "beta")[1].max()
+    high = max(high, sizes["rejection_rate"].max())
+    return LOST if low > HIGHEST_SIZE else KEPT if high < HIGHEST_SIZE else TOO_FEW, low, high
