@@ -37,8 +37,10 @@ store = "build/store"
 
 # %%
 import inspect
+import itertools
 
 import contaminations
+import numpy as np
 import pandas as pd
 import statsmodels.api as sm
 from scipy import stats
@@ -46,7 +48,8 @@ from statsmodels.stats.diagnostic import linear_reset
 
 import rdream
 from rdream.compendium import Notebook, plot_rates
-from rdream.compendium.catalogue import contaminations_in, own_name
+from rdream.compendium.catalogue import changes_data, contaminations_in, own_name
+from rdream.compendium.level import KEPT, LOST, TOO_FEW, judge_level
 from rdream.compendium.outputs.figures import label, literal
 from rdream.compendium.outputs.tables import escape_markdown
 
@@ -121,6 +124,30 @@ def grid_of(scenario):
 
 
 grids = {scenario.name: grid_of(scenario) for scenario in scenarios}
+
+# %% [markdown]
+# Before the long run we try each contamination on a few data sets, at every value of the grid. A
+# mistake in the function stops the notebook here.
+
+
+# %% tags=["hide-input"]
+def idle_cases(scenario):
+    """The cases of a sweep in which the contamination changes nothing."""
+    grid = grids[scenario.name]
+    lists = {k: v for k, v in grid.items() if k not in ("rate", "a") and np.size(v) > 1}
+    for values in itertools.product(*lists.values()):
+        setting = dict(zip(lists, values, strict=True))
+        if not changes_data(scenario, seed, **grid | setting):
+            yield ", ".join([scenario.name, *(f"{k} = {v}" for k, v in setting.items())])
+
+
+unchanged = [
+    f"The data came back unchanged from {case} in every trial."
+    for scenario in scenarios
+    for case in idle_cases(scenario)
+]
+for note in unchanged:
+    book.hint(f"{note} Check its parameters, and that it returns what it changes: `y` or `(X, y)`.")
 
 # %% [markdown]
 # ## Run it, beside a test of your own
@@ -245,33 +272,39 @@ book.show(rdream.simulate(mine, n=100, a=[0, 1], **book.settings))
 
 # %%
 def summary(name, cells):
-    """Which tests keep their level at the largest share, and how much power they have there."""
+    """Each test's size at the largest share, failures first, and the power of the sound ones."""
     share, spoiled = cells["rate"].iloc[0], ""
     if share != "as written":
         share = max(cells["rate"], key=float)
         spoiled = f", in {100 * float(share):g}% of the rows"
-    by_a = cells[cells["rate"] == share].pivot(index="method", columns="a", values="rejection_rate")
-    by_a, largest = by_a.rename(index=label), by_a.columns.max()
-    text = f"Under {name}{spoiled}, "
-    if 0 in by_a:
-        lost = by_a[0] > 0.05 + 3 * (0.05 * 0.95 / reps) ** 0.5
-        text += f"{sum(~lost)} of the {len(by_a)} tests keep their level."
-        text += "".join(f" The size of {m} is {size:.2f}." for m, size in by_a[0][lost].items())
-        by_a = by_a[~lost]
-    else:
-        text += "the sizes are unknown, because a = 0 was not run."
-    if largest != 0 and len(by_a):
-        powers = ", ".join(f"{m} {power:.2f}" for m, power in by_a[largest].items())
-        text += f" Power at a = {largest:g}: {powers}."
-    return escape_markdown(text)
+    largest = cells["a"].max()
+    unknown = "size unknown, as a = 0 was not run"
+    lines = {LOST: [], TOO_FEW: [], KEPT: [], unknown: []}
+    for method, rows in cells[cells["rate"] == share].groupby("method", sort=False):
+        by_a, sizes = rows.set_index("a")["rejection_rate"], rows[rows["a"] == 0]
+        verdict, figures = unknown, ""
+        if len(sizes):
+            verdict, low, high = judge_level(sizes)
+            figures = f" Its size is {by_a[0]:.3f}, with limits {low:.3f} and {high:.3f}."
+        if largest != 0 and verdict in (KEPT, unknown):
+            figures += f" Its power at a = {largest:g} is {by_a[largest]:.2f}."
+        if failures := rows["failures"].sum():
+            figures += f" It gave no p-value on {failures:,} of {rows['reps'].sum():,} data sets."
+        lines[verdict].append(f"- **{escape_markdown(label(method))}: {verdict}.**{figures}")
+    head = escape_markdown(f"Under {name}{spoiled}, with {reps:,} replications:")
+    return "\n".join([head, "", *itertools.chain(*lines.values())])
 
 
 cases = pd.concat(named).groupby("scenario", sort=False)
-book.say("\n\n".join(summary(name, cells) for name, cells in cases))
+notes = [f"**{escape_markdown(note)}**" for note in unchanged]
+book.say("\n\n".join([*notes, *(summary(name, cells) for name, cells in cases)]))
 
 # %% [markdown]
-# A test *keeps its level* if its size is at most three standard errors above 5%. Power is given
-# only for those, since a test that rejects true models proves nothing by rejecting a false one.
+# A test *keeps its level* if the run shows that its size is below 0.10, twice what it should be. It
+# *loses its level* if the run shows that its size is above 0.10. Otherwise there are *too few
+# replications* to tell, and you can raise `reps`. The limits that decide this are exact one-sided
+# 95% confidence limits (Clopper-Pearson). Power is given only where the level is kept, since a test
+# that rejects true models proves nothing by rejecting a false one.
 #
 # Two more notebooks read the same file. [The paper under your contamination](17_stress.ipynb)
 # reruns the paper's tables, and [Where each test breaks](16_breakdown.ipynb) spoils ever more rows.

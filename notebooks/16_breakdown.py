@@ -49,9 +49,11 @@ from matplotlib.patches import Rectangle
 import rdream
 from rdream import parts
 from rdream.compendium import Notebook
-from rdream.compendium.catalogue import contaminations_in
+from rdream.compendium.catalogue import changes_data, contaminations_in
+from rdream.compendium.level import KEPT, LOST, TOO_FEW, judge_level
 from rdream.compendium.our_designs.rivals import reset_hc3
 from rdream.compendium.outputs.figures import draw_methods, label, legend, panels
+from rdream.compendium.outputs.tables import escape_markdown
 
 book = Notebook(out, seed=seed, reps=reps, jobs=jobs, store=store)
 shares = sorted(set(shares) - {0})
@@ -62,7 +64,7 @@ shares = sorted(set(shares) - {0})
 # We take the ten below from `rdream.parts`, and add every function in
 # `notebooks/contaminations.py`. That is where you [add your own](12_add_your_own_scenario.ipynb).
 # Each runs with the defaults of its parameters. The figures call the third, which is Study 3's,
-# "replace by model".
+# "replace by model". We first try each on a few data sets, so that a mistake stops the run at once.
 
 # %%
 built_in = [
@@ -80,23 +82,33 @@ built_in = [
 functions = {f.__name__: f for f in built_in} | contaminations_in(contaminations)
 
 # %%
-methods = ["calibrated", "opg", "dee", reset_hc3]
-study = {"n": n, "p": p, "a": [0, a], "methods": methods, **book.settings}
-# Every contamination is compared with the clean data, so those get more replications.
-clean = rdream.simulate(rdream.Scenario("clean"), **study | {"reps": 3 * reps})
-
-found, as_written = {}, []
+designs, as_written, unchanged = [], [], []
 for name, function in functions.items():
     scenario = rdream.Scenario(name.replace("_", " "), contamination=function)
+    grid = {"n": n, "p": p, "a": [0, a]}
     if {"rows", "rate"} & inspect.signature(function).parameters.keys():
-        spoiled = rdream.simulate(scenario, rate=shares, **study)
+        grid["rate"] = shares
     else:
         book.hint(
             f"`{name}` has no `rows` argument, so it has no curve, and the map shows it "
             "as written. To spoil a share of the rows, add `rows` and change only `y[rows]`."
         )
-        spoiled = rdream.simulate(scenario, **study).assign(rate=1.0)
         as_written.append(scenario.name)
+    if not changes_data(scenario, seed, **grid):
+        unchanged.append(f"The data came back unchanged from {name} in every trial.")
+        book.hint(f"{unchanged[-1]} Check that it returns what it changes: `y` or `(X, y)`.")
+    designs.append((scenario, grid))
+
+# %%
+methods = ["calibrated", "opg", "dee", reset_hc3]
+study = {"methods": methods, **book.settings}
+# Every contamination is compared with the clean data, so those get more replications.
+clean = rdream.simulate(rdream.Scenario("clean"), n=n, p=p, a=[0, a], **study | {"reps": 3 * reps})
+
+found = {}
+for scenario, grid in designs:
+    spoiled = rdream.simulate(scenario, **grid, **study)
+    spoiled = spoiled if "rate" in grid else spoiled.assign(rate=1.0)
     found[scenario.name] = pd.concat([clean.assign(scenario=scenario.name, rate=0.0), spoiled])
 rates, names = pd.concat(found.values(), ignore_index=True), list(found)
 
@@ -126,60 +138,58 @@ for number, some in enumerate(np.array_split(with_curves, -(-len(with_curves) //
 # %% [markdown]
 # ## The map
 #
-# The map sums up each pair of curves by the smallest share at which the test breaks. It can break
-# in two ways:
+# The map sums up each pair of curves by the smallest share at which the run shows that the test
+# breaks. It can break in two ways:
 #
-# - It *loses its level* when its size exceeds 0.10, which is twice what it should be.
-# - It *loses its power* when that falls below half of its power on clean data.
+# - It *loses its level* if the run shows that its size is above 0.10, twice what it should be. It
+#   *keeps its level* if the run shows that its size is below 0.10. We use exact one-sided 95%
+#   confidence limits (Clopper-Pearson).
+# - It *loses its power* if that is below half of its power on clean data, by more than two standard
+#   errors (Agresti-Coull). It keeps its power if that is above the half by as much.
 #
-# A rate that lies within two standard errors of its threshold could fall on the other side with
-# another seed. So we also find the earliest break, by counting every such rate as lost, and the
-# latest, by counting none of them. Where the two differ, the cell is hatched and gives both.
+# At some shares there are *too few replications* to show either. If that happens before the break,
+# the test may break earlier. The cell is then hatched, and gives the first such share.
 
 # %%
-HIGHEST_SIZE = 0.10
 keys = ["scenario", "method"]
-size = rates[rates["a"] == 0].set_index([*keys, "rate"])
+size = rates[rates["a"] == 0].set_index([*keys, "rate"]).sort_index()
 power = rates[rates["a"] == a].set_index([*keys, "rate"])
 table = size[["reps", "rejection_rate", "mcse"]].set_axis(["reps", "size", "size_mcse"], axis=1)
 table[["power", "power_mcse"]] = power[["rejection_rate", "mcse"]]
-table = table.sort_index().reset_index()
+table = table.reset_index()
+levels = [judge_level(size.iloc[[row]]) for row in range(len(size))]
+table = table.join(pd.DataFrame(levels, columns=["level", "size_low", "size_high"]))
 
-on_clean = table.groupby(keys)[["power", "power_mcse"]].transform("first")
-size_noise = np.sqrt(HIGHEST_SIZE * (1 - HIGHEST_SIZE) / table["reps"])
-power_noise = np.hypot(table["power_mcse"], on_clean["power_mcse"] / 2)
+# With two more rejections and two more acceptances, a power of 0 or 1 has an error too.
+adjusted = (table["power"] * table["reps"] + 2) / (table["reps"] + 4)
+error = np.sqrt(adjusted * (1 - adjusted) / (table["reps"] + 4))
+curves = [table[key] for key in keys]
+half, half_error = (column.groupby(curves).transform("first") / 2 for column in (adjusted, error))
+noise = 2 * np.hypot(error, half_error)
 
-
-def losses(errors=0):
-    """Where level and power are lost by more than so many standard errors."""
-    level_lost = table["size"] > HIGHEST_SIZE + errors * size_noise
-    power_lost = table["power"] < on_clean["power"] / 2 - errors * power_noise
-    return level_lost, power_lost
-
-
-table["level_lost"], table["power_lost"] = losses()
-for column, errors in (("breaks_at", 0), ("earliest", -2), ("latest", 2)):
-    shares_lost = table["rate"].where(np.logical_or(*losses(errors)))
-    table[column] = shares_lost.groupby([table[key] for key in keys]).transform("min")
+table["level_lost"], table["power_lost"] = table["level"] == LOST, adjusted < half - noise
+lost = table["level_lost"] | table["power_lost"]
+kept = (table["level"] == KEPT) & (adjusted > half + noise)
+# The break that the run shows is the latest that it allows.
+for column, where in (("breaks_at", lost), ("earliest", ~kept), ("latest", lost)):
+    table[column] = table["rate"].where(where).groupby(curves).transform("min")
 table["within_noise"] = table["earliest"].fillna(np.inf) != table["latest"].fillna(np.inf)
 book.save(table, "breakdown")
 
 
 # %%
 def share_text(name, share):
-    if np.isnan(share):
-        return "holds" if name in as_written else f"over {100 * max(shares):g}%"
     return "as written" if name in as_written and share else f"{100 * share:g}%"
 
 
 def cell_text(cell):
     name = cell.Index[0]
-    text = share_text(name, cell.breaks_at)
     if not np.isnan(cell.breaks_at):
-        text += ", level" if cell.level_lost else ", power"
+        text = f"{share_text(name, cell.breaks_at)}, {'level' if cell.level_lost else 'power'}"
+        return text + f"\n(perhaps from {share_text(name, cell.earliest)})" * cell.within_noise
     if cell.within_noise:
-        text += f"\n({share_text(name, cell.earliest)} to {share_text(name, cell.latest)})"
-    return text
+        return TOO_FEW + f"\nat {share_text(name, cell.earliest)}" * (name not in as_written)
+    return "holds" if name in as_written else f"over {100 * max(shares):g}%"
 
 
 tests = rates["method"].unique()
@@ -208,9 +218,8 @@ book.figure(
     figure,
     "breakdown",
     "The share of spoiled rows at which each test loses its level or half its power, from "
-    f"{reps:,} replications of every rate. Darker is earlier; the palest cells did not break at "
-    "any share that we tried. A hatched cell is within noise of its threshold, and has the "
-    "earliest and the latest break in brackets.",
+    f"{reps:,} replications of every rate. Darker is earlier; the palest cells show no break at "
+    "any share that we tried. In a hatched cell, the test may break earlier than the run shows.",
 )
 
 # %% [markdown]
@@ -229,7 +238,8 @@ subtle = [stuck, stuck.replace(name="stuck at 0", reading=0.0), floor]
 settings = book.settings | {"reps": max(reps // 8, 1), "n": large_n, "p": p, "rate": 0.05}
 large = rdream.simulate(subtle, methods=methods, **settings)
 large["method"] = large["method"].map(label)
-book.show(large[["scenario", "n", "method", "reps", "rejection_rate", "mcse"]])
+large["verdict"] = [judge_level(large.loc[[row]])[0] for row in large.index]
+book.show(large[["scenario", "n", "method", "reps", "rejection_rate", "mcse", "verdict"]])
 
 # %% [markdown]
 # A test cannot undo this, but it can warn you when many responses are equal. Here is what the
@@ -245,22 +255,31 @@ book.say("> " + " ".join(cautions or ["No caution was given."]))
 # ## Answer
 
 # %%
-early = cells.loc[with_curves].query("breaks_at <= 0.1")
-lines = [
-    f"With up to 10% of {n} rows spoiled, this is how many of the {len(with_curves)} "
-    "contaminations break each test.\n"
-]
-for method in tests:
-    broken = early[early.index.get_level_values(1) == method].droplevel(1)
-    line = f"- **{label(method)}: {len(broken)}.**"
-    for lost, where in (("level", broken["level_lost"]), ("power", ~broken["level_lost"])):
-        if where.any():
-            line += f" It loses its {lost} to {', '.join(broken.index[where])}."
-    lines.append(line)
-worst = large.groupby("method", sort=False)["rejection_rate"].max()
+early = cells.loc[with_curves].query("earliest <= 0.1").reset_index(names=keys)
+lines = [f"**{escape_markdown(note)}**\n" for note in unchanged]
 lines.append(
-    f"\nOf the map's {len(cells)} cells, {cells['within_noise'].sum()} are within noise of their "
-    f"threshold. With {large_n:,} rows, and 5% of them stuck or at a detection limit, the largest "
-    f"sizes are: {', '.join(f'{method} {size:.2f}' for method, size in worst.items())}."
+    f"With up to 10% of {n} rows spoiled, this is how many of the {len(with_curves)} "
+    f"contaminations are shown to break each test, in {reps:,} replications.\n"
+)
+for method in tests:
+    rows = early[early["method"] == method]
+    broken = rows["breaks_at"] <= 0.1
+    line = f"- **{label(method)}: {broken.sum()}.**"
+    for start, where in (
+        ("It loses its level to", broken & rows["level_lost"]),
+        ("It loses its power to", broken & ~rows["level_lost"]),
+        ("There are too few replications for", ~broken),
+    ):
+        if where.any():
+            line += f" {start} {', '.join(rows['scenario'][where])}."
+    lines.append(line)
+worst = [
+    f"{method} {rows['rejection_rate'].max():.2f} ({judge_level(rows)[0]})"
+    for method, rows in large.groupby("method", sort=False)
+]
+lines.append(
+    f"\nIn {cells['within_noise'].sum()} of the map's {len(cells)} cells, the test may break "
+    f"earlier than the run shows. With {large_n:,} rows, and 5% of them stuck or at a detection "
+    f"limit, the largest sizes in {settings['reps']:,} replications are: {', '.join(worst)}."
 )
 book.say("\n".join(lines))

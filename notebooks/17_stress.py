@@ -31,9 +31,9 @@
 # - `ours` adds [our default test](15_default_test.ipynb), which takes far longer than the paper's.
 # - `reps` is the number of data sets simulated for each cell. The paper has 2,000.
 #
-# Such a run writes to `build/params/figures/`. There `stress.md` has the answer, `stress.png` the
-# figure and `stress.csv` every rate. The tables are `stress_table1`, `stress_table2` and
-# `stress_figure3`.
+# Such a run prints its answer, and writes to `build/params/figures/`. There `stress.md` has the
+# answer, `stress.png` the figure and `stress.csv` every rate. The tables are `stress_table1`,
+# `stress_table2` and `stress_figure3`. Your copy of this page is in `build/params/executed/`.
 
 # %% tags=["parameters"]
 contamination = "slipped_decimal"
@@ -50,19 +50,20 @@ store = "build/store"
 # %%
 import inspect
 import itertools
+import sys
 
 import contaminations
-import numpy as np
 import pandas as pd
 
 import rdream
 from rdream import parts
 from rdream.compendium import Notebook
-from rdream.compendium.catalogue import contaminations_in, own_name
+from rdream.compendium.catalogue import changes_data, contaminations_in, own_name
+from rdream.compendium.level import KEPT, LOST, TOO_FEW, judge_level
 from rdream.compendium.outputs.figures import draw_methods, label, legend, literal, panels, typeset
 from rdream.compendium.outputs.tables import escape_markdown
 from rdream.compendium.paper import printed
-from rdream.compendium.paper.estimates import rate
+from rdream.compendium.paper.estimates import Estimate, rate
 from rdream.scenarios import H11, H12, H21, H22, H31
 
 book = Notebook(out, seed=seed, reps=reps, jobs=jobs, store=store)
@@ -88,22 +89,23 @@ if 0 not in amplitudes or max(amplitudes) <= 0:
 spoil = known[contamination]
 arguments = inspect.signature(spoil).parameters
 has_share = "rows" in arguments or "rate" in arguments
+
+values = {own_name(key): v if isinstance(v, list) else [v] for key, v in parameters.items()}
+if empty := [key for key in values if not values[key]]:
+    raise ValueError(f"The list of values for {empty[0]!r} is empty.")
+cases, titles, example = {}, {}, H11.replace(name=contamination, contamination=spoil)
+for combination in itertools.product(*values.values()):
+    setting = dict(zip(values, combination, strict=True))
+    case = ", ".join([contamination, *(f"{k} = {v}" for k, v in setting.items())])
+    in_force = example.parameters(**setting)  # this refuses a parameter that does not exist
+    own = [f"{k} = {v}" for k, v in in_force.items() if k not in ("n", "p", "a", "error")]
+    cases[case], titles[case] = setting, ", ".join([contamination, *own])
+    book.say(escape_markdown(f"Case {len(cases)}: {titles[case]}."))
 if not has_share:
     book.hint(
         f"`{contamination}` has no `rows` argument, so it runs as written and Figure 3 "
         "has no share to vary. To spoil a share of the rows, add `rows` and change only `y[rows]`."
     )
-
-values = {own_name(key): v if isinstance(v, list) else [v] for key, v in parameters.items()}
-if empty := [key for key in values if not values[key]]:
-    raise ValueError(f"The list of values for {empty[0]!r} is empty.")
-cases, example = {}, H11.replace(name=contamination, contamination=spoil)
-for combination in itertools.product(*values.values()):
-    setting = dict(zip(values, combination, strict=True))
-    cases[", ".join([contamination, *(f"{k} = {v}" for k, v in setting.items())])] = setting
-    in_force = example.parameters(**setting)  # this refuses a parameter that does not exist
-    own = [f"{k} = {v}" for k, v in in_force.items() if k not in ("n", "p", "a", "error")]
-    book.say(escape_markdown(f"Case {len(cases)}: {', '.join([contamination, *own])}."))
 
 # %% [markdown]
 # ## The experiment
@@ -115,6 +117,9 @@ for combination in itertools.product(*values.values()):
 #
 # The paper's fits have no intercept. As in Study 3, we run Guo-Wang-Zhu a second time with one. Our
 # test, if you ask for it, has an intercept too. All tests see the same data sets.
+#
+# We first try your contamination on a few data sets of every design, so that a mistake in it stops
+# the run at once.
 
 # %%
 STUDIES = {  # the scenarios, the grid and the tests
@@ -143,24 +148,48 @@ def as_published(scenarios, grid, methods):
     return simulate(scenarios, methods, {"rate": 0.1} | grid).assign(contamination="paper")
 
 
-def under_yours(scenarios, grid, methods, setting):
+def with_yours(scenarios, grid, setting):
+    """A study's scenarios and grid, with your contamination in place of the paper's."""
     # Under a name of its own, a design is not taken for a new version of the paper's in the store.
-    names = {f"{scenario.name}, {contamination}": scenario.name for scenario in scenarios}
     spoiled = [
-        scenario.replace(name=name, contamination=spoil)
-        for name, scenario in zip(names, scenarios, strict=True)
+        scenario.replace(name=f"{scenario.name}, {contamination}", contamination=spoil)
+        for scenario in scenarios
     ]
     grid = {key: value for key, value in grid.items() if key != "rate" or has_share}
-    rates = simulate(spoiled, methods, spoiled[0].parameters(**setting) | grid)
-    return rates.assign(scenario=rates["scenario"].map(names), contamination=contamination)
+    return spoiled, spoiled[0].parameters(**setting) | grid
 
 
+def under_yours(scenarios, grid, methods, setting):
+    spoiled, grid = with_yours(scenarios, grid, setting)
+    rates = simulate(spoiled, methods, grid)
+    names = rates["scenario"].str.removesuffix(f", {contamination}")
+    return rates.assign(scenario=names, contamination=contamination)
+
+
+def leaves_unchanged(scenarios, grid, setting):
+    spoiled, grid = with_yours(scenarios, grid, setting)
+    return not any([changes_data(scenario, seed, **grid) for scenario in spoiled])
+
+
+unchanged = {}
+for case, setting in cases.items():
+    if idle := [place for place, study in STUDIES.items() if leaves_unchanged(*study[:2], setting)]:
+        unchanged[case] = (
+            f"The data came back unchanged from {case} in every trial for {', '.join(idle)}."
+        )
+        book.hint(
+            f"{unchanged[case]} Check its parameters, and that it returns what it changes: "
+            "`y` or `(X, y)`."
+        )
+
+# %%
 papers = {place: as_published(*study) for place, study in STUDIES.items()}
 yours = {
     case: {place: under_yours(*study, setting) for place, study in STUDIES.items()}
     for case, setting in cases.items()
 }
-everything = {"the paper's contamination": papers, **yours}
+PAPER = "the paper's contamination"
+everything = {PAPER: papers, **yours}
 
 # %% tags=["hide-input"]
 table = pd.concat(rates for found in everything.values() for rates in found.values())
@@ -199,13 +228,11 @@ for place, block, name in (("Table 1", "error", "table1"), ("Table 2", "p", "tab
 # %% [markdown]
 # ## The sizes of Figure 3
 #
-# Here the model is always true, and `rate` is the share of spoiled rows. The table is for 200 rows;
-# `stress.csv` also has the rates for 100.
+# Here the model is always true, and `rate` is the share of spoiled rows.
 
 
 # %% tags=["hide-input"]
 def sizes_by_share(rates):
-    rates = rates[rates["n"] == rates["n"].max()]
     share = rates["rate"].map("{:g}".format) if "rate" in rates else "as written"
     named = rates.assign(rate=share, method=rates["method"].map(label))
     return named.pivot_table("rejection_rate", ["n", "p", "rate"], "method", sort=False)
@@ -250,103 +277,176 @@ book.figure(
 )
 
 # %% [markdown]
+# ## Which tests keep their level
+#
+# A test *keeps its level* if the run shows that all its sizes in a study are below 0.10, twice what
+# they should be. It *loses its level* if the run shows that one of them is above 0.10. Otherwise
+# there are *too few replications* to tell. We use exact one-sided 95% confidence limits
+# (Clopper-Pearson) for the largest size.
+#
+# - The lower limit comes from the worst single cell, and allows for the number of cells
+#   (Bonferroni). So good cells cannot hide a bad one.
+# - The upper limit comes from the worst pair of cells, pooled. At $a = 0$ the two models of a table
+#   are the same design, so they form a pair. In Figure 3 the two values of $p$ do. The limit is
+#   never put below the rate of a single cell.
+#
+# Each size below is also in one of the tables above.
+
+# %%
+PAIRED_BY = {"Table 1": "scenario", "Table 2": "scenario", "Figure 3": "p"}
+
+
+def level(rates, place, method):
+    """The verdict on one test in one study, with the figures that decide it."""
+    sizes = rates[(rates["a"] == 0) & (rates["method"] == method)]
+    design = ["scenario", *(key for key in STUDIES[place][1] if key != "a" and key in sizes)]
+    verdict, low, high = judge_level(sizes, *(key for key in design if key != PAIRED_BY[place]))
+    worst = sizes.loc[sizes["rejection_rate"].idxmax()]
+    return {
+        "largest size": worst["rejection_rate"],
+        "in the cell": ", ".join([worst["scenario"], *(f"{k} = {worst[k]}" for k in design[1:])]),
+        "lower limit": low,
+        "upper limit": high,
+        "verdict": verdict,
+    }
+
+
+levels = pd.DataFrame(
+    {"contamination": case, "place": place, "test": label(method), **level(rates, place, method)}
+    for case, found in everything.items()
+    for place, rates in found.items()
+    for method in rates["method"].unique()
+)
+book.show(levels)
+
+# %% [markdown]
 # ## Which conclusions survive
 #
 # We turn eight conclusions of the paper's Section 5 into rules, and apply each rule under both
 # contaminations. The rules are coarser than those of the
 # [replication report](13_replication_report.ipynb), because this run is usually short.
 #
-# - A test *keeps its level* unless one of its sizes exceeds 0.075 by more than three standard
-#   errors. The figure 0.075 is one and a half times the level, a common allowance in studies of
-#   robustness.
-# - *Mean power* is the average over all cells with $a > 0$. One mean power is higher than another
-#   if the gap exceeds two standard errors. A test *keeps its power* if it has at least half of
-#   its mean power under the paper's contamination.
-# - The error law *hardly matters* if it moves mean power by at most 0.05 plus three standard
-#   errors.
+# A conclusion *holds* if the run shows all its parts, and *fails* if the run shows that one part is
+# false. Otherwise there are *too few replications*. A figure that lies right at its bound can stay
+# undecided in a long run too.
+#
+# - *Mean power* is the average over all cells with $a > 0$. A difference of mean powers is shown to
+#   be above or below a bound if it is more than two standard errors away. The figure after ± is one
+#   standard error.
+# - A test *keeps its power* if it has over half of its mean power under the paper's contamination.
+# - The error law *hardly matters* if it moves mean power by less than 0.05.
 # - A test that has lost its level rejects true models too, so its power proves nothing. A
-#   conclusion about its power then *cannot be judged*.
+#   conclusion about its power then *cannot be judged*. While its level is undecided, so is that
+#   conclusion. For the comparison with Wang-Qu, only the sizes with four covariates count.
+# - Nor can a test be judged if it gives no p-value for over 5% of the data sets.
 
 # %%
+HOLDS, FAILS, UNJUDGED = "holds", "fails", "cannot be judged"
 RDREAM = ["opg", "dee"]
-HIGHEST_SIZE = 0.075 + 3 * np.sqrt(0.075 * 0.925 / reps)
 NEGLIGIBLE = 0.05  # a difference in mean power that would not sway the choice of a test
+MOST_MISSING = 0.05  # a missing p-value counts as no rejection, so more would distort the rates
+
+
+def all_of(verdicts):
+    verdicts = set(verdicts)
+    return FAILS if FAILS in verdicts else TOO_FEW if TOO_FEW in verdicts else HOLDS
+
+
+def between(gap, low, high=float("inf")):
+    """Whether an estimate is shown to lie between two bounds, or outside them."""
+    least, most = gap.value - 2 * gap.mcse, gap.value + 2 * gap.mcse
+    return (
+        HOLDS if low < least and most < high else FAILS if most < low or high < least else TOO_FEW
+    )
 
 
 def power(rates, method, **where):
     return rate(rates[rates["a"] > 0], method=method, **where)
 
 
-def keep_level(rates, methods):
-    largest = rates[rates["a"] == 0].groupby("method")["rejection_rate"].max()[methods]
-    evidence = ", ".join(f"{label(method)} {size:.2f}" for method, size in largest.items())
-    return (largest <= HIGHEST_SIZE).all(), f"largest size: {evidence}"
+def keep_level(rates, place, methods, wanted=KEPT):
+    found = {label(method): level(rates, place, method) for method in methods}
+    outcomes = {KEPT: FAILS, LOST: FAILS, TOO_FEW: TOO_FEW} | {wanted: HOLDS}
+    evidence = "; ".join(
+        "{} {largest size:.3f}, limits {lower limit:.3f} and {upper limit:.3f}".format(test, **row)
+        for test, row in found.items()
+    )
+    return all_of(outcomes[row["verdict"]] for row in found.values()), f"largest size: {evidence}"
 
 
-def keep_power(rates):
-    means = {method: power(rates, method).value for method in RDREAM}
-    kept = all(means[m] >= power(papers["Table 1"], m).value / 2 for m in RDREAM)
-    return kept, f"mean power: OPG {means['opg']:.2f}, DEE {means['dee']:.2f}"
+def lose_level(rates, place, methods):
+    return keep_level(rates, place, methods, wanted=LOST)
 
 
-def opg_leads(rates):
+def if_level_kept(rates, place, methods, verdict, evidence):
+    """A verdict on power stands only if the tests are shown to keep their level."""
+    for obstacle, instead in ((LOST, UNJUDGED), (TOO_FEW, TOO_FEW)):
+        if tests := [label(m) for m in methods if level(rates, place, m)["verdict"] == obstacle]:
+            state = "lost" if obstacle == LOST else "undecided"
+            return instead, f"the level is {state} for {', '.join(tests)}"
+    return verdict, evidence
+
+
+def keep_power(rates, place, methods):
+    verdicts, evidence = [], []
+    for method in methods:
+        here, theirs = power(rates, method), power(papers[place], method)
+        verdicts.append(between(here - Estimate(theirs.value / 2, theirs.mcse / 2), 0))
+        evidence.append(f"{label(method)} {here} against {theirs.value:.3f}")
+    evidence = f"mean power, here and under {PAPER}: {', '.join(evidence)}"
+    return if_level_kept(rates, place, methods, all_of(verdicts), evidence)
+
+
+def opg_leads(rates, place, methods):
     lead = power(rates, "opg") - power(rates, "dee")
-    return lead.above(), f"OPG's mean power minus DEE's: {lead}"
+    evidence = f"OPG's mean power minus DEE's: {lead}"
+    return if_level_kept(rates, place, methods, between(lead, 0), evidence)
 
 
-def errors_hardly_matter(rates):
-    gaps = [power(rates, m, error="lognormal") - power(rates, m, error="normal") for m in RDREAM]
+def errors_hardly_matter(rates, place, methods):
+    gaps = [power(rates, m, error="lognormal") - power(rates, m, error="normal") for m in methods]
+    verdict = all_of(between(gap, -NEGLIGIBLE, NEGLIGIBLE) for gap in gaps)
     evidence = f"mean power, log-normal minus normal: OPG {gaps[0]}, DEE {gaps[1]}"
-    return all(gap.near(0, NEGLIGIBLE) for gap in gaps), evidence
+    return if_level_kept(rates, place, methods, verdict, evidence)
 
 
-def wang_qu_trails(rates):
-    opg, dee, wq = (power(rates, method, p=4) for method in [*RDREAM, "wq"])
-    evidence = f"mean power: OPG {opg.value:.2f}, DEE {dee.value:.2f}, Wang-Qu {wq.value:.2f}"
-    return (opg - wq).above() and (dee - wq).above(), evidence
+def wang_qu_trails(rates, place, methods):
+    rates = rates[rates["p"] == 4]
+    opg, dee, wq = (power(rates, method) for method in methods)
+    verdict = all_of([between(opg - wq, 0), between(dee - wq, 0)])
+    evidence = f"mean power: OPG {opg}, DEE {dee}, Wang-Qu {wq}"
+    return if_level_kept(rates, place, methods, verdict, evidence)
 
 
-def gwz_loses_level(rates):
-    kept, evidence = keep_level(rates, ["gwz"])
-    return not kept, evidence
-
-
-CONCLUSIONS = [  # the place, the conclusion, its rule, and whether it is about power
-    ("Table 1", "OPG and DEE keep their level", lambda r: keep_level(r, RDREAM), False),
-    ("Table 1", "OPG and DEE both keep their power", keep_power, True),
-    ("Table 1", "OPG has more power than DEE", opg_leads, True),
-    ("Table 1", "the error law hardly matters", errors_hardly_matter, True),
-    (
-        "Table 2",
-        "all three tests keep their level",
-        lambda r: keep_level(r, [*RDREAM, "wq"]),
-        False,
-    ),
-    ("Table 2", "OPG and DEE beat Wang-Qu with four covariates", wang_qu_trails, True),
-    ("Figure 3", "OPG and DEE keep their level", lambda r: keep_level(r, RDREAM), False),
-    ("Figure 3", "Guo-Wang-Zhu loses its level", gwz_loses_level, False),
+CONCLUSIONS = [  # the place, the conclusion, its rule, and the tests that it is about
+    ("Table 1", "OPG and DEE keep their level", keep_level, RDREAM),
+    ("Table 1", "OPG and DEE both keep their power", keep_power, RDREAM),
+    ("Table 1", "OPG has more power than DEE", opg_leads, RDREAM),
+    ("Table 1", "the error law hardly matters", errors_hardly_matter, RDREAM),
+    ("Table 2", "all three tests keep their level", keep_level, [*RDREAM, "wq"]),
+    ("Table 2", "OPG and DEE beat Wang-Qu with four covariates", wang_qu_trails, [*RDREAM, "wq"]),
+    ("Figure 3", "OPG and DEE keep their level", keep_level, RDREAM),
+    ("Figure 3", "Guo-Wang-Zhu loses its level", lose_level, ["gwz"]),
 ]
 
 
-def judge(rates, rule, about_power):
-    holds, evidence = rule(rates)
-    failed = rates[rates["method"].isin(RDREAM)][["failures", "reps"]].sum()
-    if failed["failures"] > 0.05 * failed["reps"]:  # a failure counts as no rejection
-        return "cannot be judged", "OPG and DEE gave no p-value for over 5% of the data sets"
-    if about_power and not keep_level(rates, RDREAM)[0]:
-        return "cannot be judged", evidence
-    return "holds" if holds else "fails", evidence
+def judge(rates, place, rule, methods):
+    totals = rates.groupby("method")[["failures", "reps"]].sum().loc[methods]
+    missing = totals["failures"] / totals["reps"]
+    if missing.max() > MOST_MISSING:
+        test = label(missing.idxmax())
+        return UNJUDGED, f"{test} gave no p-value for {missing.max():.0%} of the data sets"
+    return rule(rates, place, methods)
 
 
 verdicts = pd.DataFrame(
     [
-        (case, place, conclusion, *judge(found[place], rule, about_power))
+        (case, place, conclusion, *judge(found[place], place, rule, methods))
         for case, found in everything.items()
-        for place, conclusion, rule, about_power in CONCLUSIONS
+        for place, conclusion, rule, methods in CONCLUSIONS
     ],
     columns=["contamination", "place", "conclusion", "verdict", "evidence"],
 )
-book.say(f"At {reps:,} replications, a size above {HIGHEST_SIZE:.3f} means that the level is lost.")
 book.save(verdicts, "stress_conclusions")
 book.show(verdicts)
 book.say(printed.troubles(table))
@@ -354,34 +454,53 @@ book.say(printed.troubles(table))
 # %% [markdown]
 # ## Answer
 
-
 # %%
+ORDER = [FAILS, UNJUDGED, TOO_FEW, HOLDS]
+PLURALS = {FAILS: "fail", UNJUDGED: UNJUDGED, TOO_FEW: f"have {TOO_FEW}", HOLDS: "hold"}
+
+
+def tally(case):
+    found = verdicts[verdicts["contamination"] == case]["verdict"].tolist()
+    counts = []
+    for verdict in ORDER:
+        if count := found.count(verdict):
+            singular = f"has {verdict}" if verdict == TOO_FEW else verdict
+            counts.append(f"{count} {singular if count == 1 else PLURALS[verdict]}")
+    return f"Of {len(found)} conclusions, {', '.join(counts)}."
+
+
+def our_test(found):
+    """Whether our test keeps its level in all three studies, and then its power."""
+    own = {place: judge(found[place], place, keep_level, ["calibrated"]) for place in found}
+    place = min(own, key=lambda place: ORDER.index(own[place][0]))
+    verdict, evidence = own[place]
+    if verdict != HOLDS:
+        return f"Our test, in {place}: {LOST if verdict == FAILS else verdict} ({evidence})."
+    rates = pd.concat(found.values())
+    means = ", ".join(f"{label(m)} {power(rates, m).value:.2f}" for m in ["calibrated", *RDREAM])
+    return f"Our test {KEPT} in all three studies. Mean power over both tables: {means}."
+
+
 def summary(case):
-    """A few sentences on the conclusions under one contamination."""
+    """A heading, and then a line for each conclusion, with the failures first."""
+    lines = [f"Under {titles[case]}, with {reps:,} replications. {tally(case)}"]
+    lines += [unchanged[case]] if case in unchanged else []
     rows = verdicts[verdicts["contamination"] == case]
-    held, failed = (rows[rows["verdict"] == verdict] for verdict in ("holds", "fails"))
-    sentences = [f"Under {case}, {len(held)} of the {len(rows)} conclusions hold."]
-    if 0 < len(held) < len(rows):
-        for place, claims in held.groupby("place", sort=False)["conclusion"]:
-            sentences.append(f"In {place} we find that {', and that '.join(claims)}.")
-    for row in failed.itertuples():
-        sentences.append(f"In {row.place} we do not find that {row.conclusion} ({row.evidence}).")
-    if unjudged := (rows["verdict"] == "cannot be judged").sum():
-        why = "OPG or DEE lost its level, or often gave no p-value"
-        sentences.append(f"We cannot judge {unjudged} of them, because {why}.")
-    if ours:
-        rates = pd.concat(everything[case].values())
-        kept, evidence = keep_level(rates, ["calibrated"])
-        means = ", ".join(
-            f"{label(m)} {power(rates, m).value:.2f}" for m in ["calibrated", *RDREAM]
-        )
-        sentences.append(
-            f"Our test {'keeps' if kept else 'loses'} its level ({evidence}). "
-            f"Mean power over both tables: {means}."
-        )
-    return " ".join(sentences)
+    for verdict in ORDER:
+        for row in rows[rows["verdict"] == verdict].itertuples():
+            why = f" ({row.evidence})" if verdict in (FAILS, UNJUDGED) else ""
+            lines.append(f"{verdict.capitalize()}: in {row.place}, {row.conclusion}{why}.")
+    lines += [our_test(yours[case])] if ours else []
+    if (rows["verdict"] == TOO_FEW).any():
+        lines.append("To decide more, raise reps in PARAMS.")
+    return lines
 
 
-answers = pd.DataFrame({"contamination": list(everything), "answer": map(summary, everything)})
-book.save(table, "stress", answers)
-book.say("\n\n".join(map(escape_markdown, answers["answer"])))
+answers = {case: summary(case) for case in cases}
+answers[PAPER] = [f"Under {PAPER}, for comparison. {tally(PAPER)}"]
+answers[PAPER] += [our_test(papers)] if ours else []
+lines = [(case, line) for case, lines in answers.items() for line in lines]
+book.save(table, "stress", pd.DataFrame(lines, columns=["contamination", "answer"]))
+answer = "\n\n".join("\n- ".join(lines) for lines in answers.values())
+book.say(escape_markdown(answer))
+print(f"\n{answer}\n", file=sys.__stdout__, flush=True)  # for the reader who ran make

@@ -1,5 +1,6 @@
 """The Makefile and the notebooks, run in a copy of the project whose path has a space."""
 
+import itertools
 import os
 import re
 import shutil
@@ -13,6 +14,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import rdream
+from rdream._simulation.simulate import grid_cells
 from rdream.compendium import Notebook
 
 TINY = """# %% tags=["parameters"]
@@ -80,6 +82,7 @@ def test_every_notebook_runs_without_the_trial_table(project, make, tiny, contam
     assert log.count("Hint: `rounded` has no `rows`") == 2
     for name in ("12_add_your_own_scenario", "breakdown"):
         assert {"spike", "rounded"} < set(pd.read_csv(figures / f"{name}.csv")["scenario"])
+    assert "- Too few replications: in Table 1, OPG and DEE keep their level." in log
     assert "Running" not in make("quick", "REPS=4")
 
 
@@ -125,7 +128,8 @@ def run_cells(project, contaminations, monkeypatch):
     sys.modules.pop("contaminations")
 
 
-def test_stress_sweeps_two_parameters_beside_the_papers_rows(project, run_cells):
+def test_stress_sweeps_two_parameters_beside_the_papers_rows(project, run_cells, contaminations):
+    contaminations.write_text(CONTAMINATIONS + "def broken_but_not_named(y, row):\n    pass\n")
     short = {"amplitudes": [0, 1], "shares": [0.1], "reps": 2}
     sweep = {"p": [0.2, 1], "side": ["down"]}
     run_cells("17_stress", contamination="spike", parameters=sweep, **short)
@@ -145,6 +149,58 @@ def test_stress_sweeps_two_parameters_beside_the_papers_rows(project, run_cells)
         run_cells("17_stress", contamination="spoke")
 
 
+def verdicts(project, run_cells, monkeypatch, reps, bad_size, **parameters):
+    """The answer and verdicts when OPG has `bad_size` in one cell of Table 1, under a spike."""
+
+    def rate(name, method, n, a, error=None, **_):
+        if a:
+            return {"opg": 0.7, "dee": 0.5, "wq": 0.1}[method]
+        if (name, method, n, error) == ("H12, spike", "opg", 60, "normal"):
+            return bad_size
+        return 0.9 if method == "gwz" else 0.0
+
+    def simulate(scenarios, methods, reps, seed, n_jobs, store, **grid):
+        rows = []
+        for cell, method in itertools.product(grid_cells(scenarios, grid, seed), methods):
+            value = rate(cell.scenario.name, method, **cell.parameters)
+            row = {"scenario": cell.scenario.name, **cell.parameters, "method": method}
+            row |= {"reps": reps, "rejection_rate": value}
+            rows.append(row | {"mcse": (value * (1 - value) / reps) ** 0.5})
+        return pd.DataFrame(rows).assign(failures=0, nonconverged=0)
+
+    monkeypatch.setattr(rdream, "simulate", simulate)
+    short = {"amplitudes": [0, 1], "shares": [0.1], "parameters": parameters}
+    answer = run_cells("17_stress", contamination="spike", reps=reps, **short)
+    table = pd.read_csv(project / "out" / "stress_conclusions.csv")
+    return answer, table.query("contamination.str.startswith('spike')")["verdict"].tolist()
+
+
+def test_a_short_stress_run_claims_only_what_it_shows(project, run_cells, monkeypatch, capfd):
+    answer, found = verdicts(project, run_cells, monkeypatch, reps=10, bad_size=0.3, p=0)
+    assert found == ["too few replications"] * 7 + ["holds"]
+    printed = capfd.readouterr()
+    assert "came back unchanged from spike" in answer and "came back unchanged" in printed.err
+    saved = (project / "out" / "stress.md").read_text().replace("\\", "")
+    lines = [line.removeprefix("- ") for line in answer.replace("\\", "").splitlines()]
+    assert all(line in saved and line in printed.out for line in lines)
+
+
+def test_one_bad_design_fails_and_comes_first(project, run_cells, monkeypatch):
+    answer, found = verdicts(project, run_cells, monkeypatch, reps=300, bad_size=0.18)
+    assert found == ["fails"] + ["cannot be judged"] * 3 + ["holds"] * 4
+    head, first, *_ = answer.splitlines()
+    assert "spike" in head and "300 replications" in head and "unchanged" not in answer
+    assert first.startswith("- Fails: in Table 1, OPG and DEE keep their level")
+
+
+@pytest.mark.parametrize("notebook", ["12_add_your_own_scenario", "16_breakdown", "17_stress"])
+def test_a_mistake_is_found_before_any_simulation(notebook, run_cells, contaminations, monkeypatch):
+    monkeypatch.delattr(rdream, "simulate")
+    contaminations.write_text(CONTAMINATIONS.replace("factor\n    return y", "factor"))
+    with pytest.raises(rdream.ScenarioError, match="slipped_decimal.*`return y`"):
+        run_cells(notebook)
+
+
 def test_the_scenario_notebook_keeps_a_sweep_apart(project, run_cells):
     short = {"rates": [0.1], "amplitudes": [0, 1], "reps": 3}
     answer = run_cells("12_add_your_own_scenario", parameters={"factor": [1, 100]}, **short)
@@ -152,7 +208,9 @@ def test_the_scenario_notebook_keeps_a_sweep_apart(project, run_cells):
     rates = pd.read_csv(made).query("factor == 100 and a == 1")["rejection_rate"]
     row = " | ".join(["factor = 100", "0.1", "1", *map("{:.3f}".format, rates)])
     assert row in made.with_suffix(".md").read_text()
-    assert re.findall(r"factor = (\d+)", answer) == ["1", "100"]
+    assert re.findall(r"Under .*factor = (\d+)", answer) == ["1", "100"]
+    assert re.findall(r"unchanged from .*factor = (\d+)", answer) == ["1"]
+    assert "keeps its level" not in answer
 
 
 def test_hiv_target(project, make, trial_file):
@@ -198,6 +256,14 @@ def test_a_helper_module_under_a_long_temporary_folder(project, make, tiny, tmp_
         make("tiny", TMPDIR=str(deep))
         assert (project / "figures" / "tiny.csv").read_text() == f"reps\n{reps}\n"
     assert "my_helper" not in make("help")
+
+
+def test_a_failure_takes_a_few_lines_and_names_the_readers_line(make, tiny, contaminations):
+    contaminations.write_text("import json\n\ndef parse():\n    json.loads('')\n")
+    tiny.write_text("# %%\nimport contaminations\ncontaminations.parse()\n")
+    log = make("tiny", ok=False)
+    assert "JSONDecodeError at notebooks/contaminations.py:4: Expecting value" in log
+    assert len(log.splitlines()) <= 5
 
 
 @pytest.mark.parametrize(
