@@ -336,8 +336,8 @@ book.show(levels)
 # - A test *keeps its power* if it has over half of its mean power under the paper's contamination.
 # - The error law *hardly matters* if it moves mean power by less than 0.05.
 # - A test that has lost its level rejects true models too, so its power proves nothing. A
-#   conclusion about its power then *cannot be judged*. While its level is undecided, so is that
-#   conclusion. For the comparison with Wang-Qu, only the sizes with four covariates count.
+#   conclusion about its power then *cannot be judged*. Otherwise we ask the run to show that its
+#   mean size is below 0.10, over the same designs as its mean power.
 # - Nor can a test be judged if it gives no p-value for over 5% of the data sets.
 
 # %%
@@ -361,7 +361,12 @@ def between(gap, low, high=float("inf")):
 
 
 def power(rates, method, **where):
-    return rate(rates[rates["a"] > 0], method=method, **where)
+    """Its error is at least the worth of one data set, even if every cell is 0 or 1."""
+    cells = rates[(rates["a"] > 0) & (rates["method"] == method)]
+    for column, value in where.items():
+        cells = cells[cells[column] == value]
+    mean = rate(cells, method=method)
+    return Estimate(mean.value, max(mean.mcse, 1 / cells["reps"].sum()))
 
 
 def keep_level(rates, place, methods, wanted=KEPT):
@@ -378,12 +383,15 @@ def lose_level(rates, place, methods):
     return keep_level(rates, place, methods, wanted=LOST)
 
 
-def if_level_kept(rates, place, methods, verdict, evidence):
-    """A verdict on power stands only if the tests are shown to keep their level."""
-    for obstacle, instead in ((LOST, UNJUDGED), (TOO_FEW, TOO_FEW)):
-        if tests := [label(m) for m in methods if level(rates, place, m)["verdict"] == obstacle]:
-            state = "lost" if obstacle == LOST else "undecided"
-            return instead, f"the level is {state} for {', '.join(tests)}"
+def if_sound(rates, place, methods, verdict, evidence):
+    """A verdict on mean power stands only if false alarms cannot explain it."""
+    if lost := [label(m) for m in methods if level(rates, place, m)["verdict"] == LOST]:
+        return UNJUDGED, f"the level is lost for {', '.join(lost)}"
+    sizes = rates[rates["a"] == 0].groupby("method").agg({"rejection_rate": "mean", "reps": "sum"})
+    for method in methods:
+        mean_size, _, high = judge_level(sizes.loc[[method]])
+        if mean_size != KEPT:
+            return TOO_FEW, f"the mean size of {label(method)} may be as high as {high:.3f}"
     return verdict, evidence
 
 
@@ -394,20 +402,20 @@ def keep_power(rates, place, methods):
         verdicts.append(between(here - Estimate(theirs.value / 2, theirs.mcse / 2), 0))
         evidence.append(f"{label(method)} {here} against {theirs.value:.3f}")
     evidence = f"mean power, here and under {PAPER}: {', '.join(evidence)}"
-    return if_level_kept(rates, place, methods, all_of(verdicts), evidence)
+    return if_sound(rates, place, methods, all_of(verdicts), evidence)
 
 
 def opg_leads(rates, place, methods):
     lead = power(rates, "opg") - power(rates, "dee")
     evidence = f"OPG's mean power minus DEE's: {lead}"
-    return if_level_kept(rates, place, methods, between(lead, 0), evidence)
+    return if_sound(rates, place, methods, between(lead, 0), evidence)
 
 
 def errors_hardly_matter(rates, place, methods):
     gaps = [power(rates, m, error="lognormal") - power(rates, m, error="normal") for m in methods]
     verdict = all_of(between(gap, -NEGLIGIBLE, NEGLIGIBLE) for gap in gaps)
     evidence = f"mean power, log-normal minus normal: OPG {gaps[0]}, DEE {gaps[1]}"
-    return if_level_kept(rates, place, methods, verdict, evidence)
+    return if_sound(rates, place, methods, verdict, evidence)
 
 
 def wang_qu_trails(rates, place, methods):
@@ -415,7 +423,7 @@ def wang_qu_trails(rates, place, methods):
     opg, dee, wq = (power(rates, method) for method in methods)
     verdict = all_of([between(opg - wq, 0), between(dee - wq, 0)])
     evidence = f"mean power: OPG {opg}, DEE {dee}, Wang-Qu {wq}"
-    return if_level_kept(rates, place, methods, verdict, evidence)
+    return if_sound(rates, place, methods, verdict, evidence)
 
 
 CONCLUSIONS = [  # the place, the conclusion, its rule, and the tests that it is about

@@ -177,7 +177,8 @@ def verdicts(project, run_cells, monkeypatch, reps, bad_size, **parameters):
 
 def test_a_short_stress_run_claims_only_what_it_shows(project, run_cells, monkeypatch, capfd):
     answer, found = verdicts(project, run_cells, monkeypatch, reps=10, bad_size=0.3, p=0)
-    assert found == ["too few replications"] * 7 + ["holds"]
+    few = "too few replications"  # for each level that is to be kept, and for the error law
+    assert found == [few, "holds", "holds", few, few, "holds", few, "holds"]
     printed = capfd.readouterr()
     assert "came back unchanged from spike" in answer and "came back unchanged" in printed.err
     saved = (project / "out" / "stress.md").read_text().replace("\\", "")
