@@ -11,9 +11,12 @@ from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
+import advice_designs
+import constant_designs
 import eye_designs
 import numpy as np
 import pandas as pd
+import survey_designs
 from diagnostics import diagnostics, share
 from model_designs import DESIGNS
 from verdict_designs import LAYOUTS, MISSCALED, SKEWED, bad_replicate, replicated
@@ -47,6 +50,16 @@ def verdict(y: Any, X: Any, rng: Any, leverage: Any = "screen") -> SimpleNamespa
     with warnings.catch_warnings(action="ignore", category=rdream.CautionWarning):
         result = rdream.lack_of_fit(y, X, rng=rng, leverage=leverage)
     return SimpleNamespace(pvalue=result.pvalue, statistic=float(result.verdict == "inconclusive"))
+
+
+def quiet(test: Callable[..., Any]) -> Callable[..., Any]:
+    """The test without its cautions, which thousands of data sets would print by chance."""
+
+    def run(y: Any, X: Any, rng: Any) -> Any:
+        with warnings.catch_warnings(action="ignore", category=rdream.CautionWarning):
+            return test(y, X, rng)
+
+    return run
 
 
 def verdicts(scenario: Any, **settings: Any) -> pd.DataFrame:
@@ -139,13 +152,11 @@ def eye(reps: int, **settings: Any) -> Iterator[pd.DataFrame]:
 
 def models(reps: int, **settings: Any) -> Iterator[pd.DataFrame]:
     for design in DESIGNS:
-        run = partial(rdream.simulate, design.scenario, **settings)
+        run, ours = partial(rdream.simulate, design.scenario, **settings), quiet(design.ours)
         labels = {"check": design.kind, "unseen": design.unseen}
-        yield run(methods={"calibrated": design.ours}, reps=reps).assign(
-            **labels, least=0.03, most=0.075
-        )
+        yield run(methods={"calibrated": ours}, reps=reps).assign(**labels, least=0.03, most=0.075)
         yield run(methods={"rival": design.rival}, reps=max(1, reps // 4)).assign(**labels)
-        both = {"calibrated": design.ours, "rival": design.rival}
+        both = {"calibrated": ours, "rival": design.rival}
         yield run(methods=both, a=1, reps=max(1, reps // 8)).assign(**labels)
 
 
@@ -182,6 +193,44 @@ def powers(reps: int, **settings: Any) -> Iterator[pd.DataFrame]:
     yield pooled(weak, ["scenario", "method"]).assign(check="power, weak designs", least=0.6)
 
 
+def constant(reps: int, **settings: Any) -> Iterator[pd.DataFrame]:
+    """Models without a constant. ``a`` is the one that the data need, in error scales."""
+    run, lines = partial(rdream.simulate, **settings), constant_designs
+    for n, a, least in (24, 3, 0.85), (100, 2, 0.95):
+        rates = run([lines.LINE, *lines.SPOILED], n=n, a=[-a, a], reps=max(1, reps // 4))
+        yield rates.assign(check="power, missing constant", least=least)
+    rates = run(lines.CURVES, n=100, a=[3, 30], reps=max(1, reps // 20))
+    yield rates.assign(check="power, missing baseline")
+
+    papers = [scenario.replace(p=2, rate=0.1) for scenario in (H11, H21, H31)]
+    true = [lines.LINE, *lines.SKEWED, *papers]
+    found = [run(true, n=30, reps=reps), run(true, n=200, reps=max(1, reps // 2))]
+    found += [run(true, n=2000, reps=max(1, reps // 4))]
+    found += [run(lines.CURVES, n=100, reps=max(1, reps // 2))]
+    yield pd.concat(found).assign(check="size, no constant", most=0.075)
+
+
+def weights(reps: int, **settings: Any) -> Iterator[pd.DataFrame]:
+    """A tally must keep the power of the rows that it counts."""
+    run, ways = partial(rdream.simulate, **settings), survey_designs
+    surveys = ways.tests(ways.sampling_weights, ways.population_weights, ways.class_weights)
+    rates = run([ways.CONTINUOUS, ways.DISCRETE], methods=surveys, reps=max(1, reps // 2))
+    yield rates.assign(check="size, survey weights", most=0.075)
+    both = ways.tests(ways.tally, ways.one_row_each)
+    rates = run(ways.DISCRETE, methods=both, a=0.6, reps=max(1, reps // 8))
+    yield rates.assign(check="power, tally", least=[rates["rejection_rate"][1] - 0.03, np.nan])
+
+
+def logarithms(reps: int, **settings: Any) -> Iterator[pd.DataFrame]:
+    """Of the data sets that are rejected, the share whose first suggestion has the true form."""
+    for scenario, form in advice_designs.FORMS:
+        methods = {"calibrated": partial(advice_designs.first_suggestion, form=form)}
+        grid = {"n": [25, 60, 200], "p": [1, 3], "reps": max(1, reps // 20)}
+        runs = rdream.replicate(scenario, methods=methods, **grid, **settings)
+        runs = runs[~(runs["pvalue"] > 0.05)]
+        yield share(runs, runs["statistic"] == 1, ["p"], check="advice, true form", least=0.8)
+
+
 # In the order in which they run, and in which their rows stand in calibration.csv.
 STAGES: list[Stage] = [
     confirmation,
@@ -190,6 +239,9 @@ STAGES: list[Stage] = [
     replicates,
     eye,
     diagnostics,
+    logarithms,
+    constant,
+    weights,
     sizes,
     powers,
     models,
