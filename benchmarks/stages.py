@@ -202,8 +202,7 @@ def constant(reps: int, **settings: Any) -> Iterator[pd.DataFrame]:
     rates = run(lines.CURVES, n=100, a=[3, 30], reps=max(1, reps // 20))
     yield rates.assign(check="power, missing baseline")
 
-    papers = [scenario.replace(p=2, rate=0.1) for scenario in (H11, H21, H31)]
-    true = [lines.LINE, *lines.SKEWED, *papers]
+    true = [lines.LINE, *lines.SKEWED, H11, H21, H31.replace(rate=0.1)]
     found = [run(true, n=30, reps=reps), run(true, n=200, reps=max(1, reps // 2))]
     found += [run(true, n=2000, reps=max(1, reps // 4))]
     found += [run(lines.CURVES, n=100, reps=max(1, reps // 2))]

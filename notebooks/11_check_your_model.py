@@ -81,7 +81,7 @@ line.summary()
 # in *error scales*, which are robust standard deviations of the errors, so 0.1 is slight and 1 is
 # as large as the noise.
 #
-# After a formula is rejected, `result.suggestion` is a formula that adds what the evidence points
+# After a formula is rejected, `result.suggestion` is a formula that mends what the evidence points
 # to. It runs as it stands, so we can test it at once. It is `None` after any other verdict.
 #
 # `result.plot()` draws the residuals where the misfit is clearest, with a *smooth*, a curve that
@@ -162,8 +162,8 @@ both = {
 book.show(pd.DataFrame(both).loc[linear.evidence.index])
 
 # %% [markdown]
-# A suggestion knows only the data, so it offers a general curve. If you know the subject, you may
-# do better with fewer coefficients. Here we try the logarithm, which is the truth.
+# Logarithms compete with powers and splines for the suggestion. It knows only the data, so prefer a
+# form that your subject can explain. Here we try the logarithm, which is the truth.
 
 # %%
 book.say(f"The suggestion is `{linear.suggestion}`.")
