@@ -54,7 +54,7 @@ def weighted_step(basis: Array, weights: Array, residuals: Array) -> Array:
     return step
 
 
-@compiled(error_model="numpy")
+@compiled(lambda basis, y: 0.0, error_model="numpy")  # it works on whole arrays in either form
 def bisquare(basis: Array, y: Array) -> tuple[Array, float, bool]:
     """Fit y on the orthonormal rows of `basis`, from the least-squares start.
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from rdream._base import Array
+from rdream._models.bisquare import bisquare
 from rdream._models.curves import Nonlinear, SingleIndex
 from rdream._models.fit import Fit, residual_scale
 from rdream._models.glm import Generalised
@@ -30,8 +31,6 @@ class Linear:
         factors, reflectors, _, _ = lapack.dgeqrf(design)
         basis = lapack.dorgqr(factors, reflectors)[0].T
         if robust:
-            from rdream._models.bisquare import bisquare  # numba loads only when it is needed
-
             coefficients, scale, converged = bisquare(basis, np.ascontiguousarray(y))
         else:
             coefficients, converged = basis @ y, True

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from rdream._base import Array
+from rdream._published.gradients import local_slopes
 
 # The constants that the paper recommends in Section 5.
 OPG_BANDWIDTH = 1.8
@@ -39,8 +40,6 @@ def opg_matrix(y: Array, Z: Array) -> Array:
 
     `y` is the response, of shape (n,), and `Z` the whitened covariates, of shape (n, p).
     """
-    from rdream._published.gradients import local_slopes  # numba loads only when it is needed
-
     n = len(y)
     slopes = local_slopes(y - y.sum() / n, Z, bandwidth(OPG_BANDWIDTH, n, 1))
     return slopes @ slopes.T / n

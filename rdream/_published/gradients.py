@@ -45,7 +45,7 @@ def local_slopes(y: Array, Z: Array, h: float) -> Array:
     return slopes
 
 
-@compiled()
+@compiled(lambda columns: 2e-7 * len(columns) * columns.size)
 def _products(columns: Array) -> Array:
     """The products of (Z, 1) with (Z, 1, y): the upper triangle, row by row."""
     k, n = len(columns) - 1, columns.shape[1]
@@ -59,7 +59,7 @@ def _products(columns: Array) -> Array:
     return products
 
 
-@compiled(fastmath=True)
+@compiled(lambda inner, *_: 3e-6 * inner.size, fastmath=True)
 def _gaussian(inner: Array, half_squares: Array, start: int) -> None:
     """Turn inner products into exp(-distance^2 / 2), with zero for a row itself.
 
@@ -81,7 +81,7 @@ def _gaussian(inner: Array, half_squares: Array, start: int) -> None:
         row[start + j] = 0.0
 
 
-@compiled(fastmath=True, error_model="numpy")
+@compiled(lambda moments, own: 3e-7 * len(own) * moments.size, fastmath=True, error_model="numpy")
 def _solve(moments: Array, own: Array) -> Array:
     """Solve the normal equations of many points at once; the last axis is the point.
 

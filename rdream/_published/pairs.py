@@ -8,7 +8,7 @@ from rdream._models.compiled import compiled
 QUARTIC, EPANECHNIKOV, TRIWEIGHT, TRIANGULAR, UNIFORM, GAUSSIAN = range(6)  # as in KERNELS
 
 
-@compiled(fastmath=True)
+@compiled(lambda values, index, *_: 3e-7 * len(values) * (len(values) + index.size), fastmath=True)
 def pair_sums(
     values: Array, index: Array, order: Rows, h: float, shape: int, reach: float
 ) -> tuple[float, float, float]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from rdream._base import Array, NoNeighboursError
+from rdream._published.pairs import pair_sums
 
 # Each kernel's height at zero, and its reach. The Gaussian has the quartic's variance, 1/7.
 KERNELS = {
@@ -48,12 +49,10 @@ def kernel_moments(
     kernel at (index_i - index_j) / h. The variance is the same average of
     2 K_ij^2 e_i^2 e_j^2. Ranks have variance 1/12, which makes that K_ij^2 / 72.
     """
-    from rdream._published.pairs import pair_sums  # numba loads only when it is needed
-
     (n, q), (peak, reach) = index.shape, KERNELS[kernel]
     order = index[:, 0].argsort()
     shape = list(KERNELS).index(kernel)
-    cross, squares, weighted_squares = pair_sums(scores, index, order, h, shape, reach)
+    cross, squares, weighted_squares = map(float, pair_sums(scores, index, order, h, shape, reach))
     variance = squares / 72 if ranked else 2 * weighted_squares
     if variance == 0:
         raise NoNeighboursError(

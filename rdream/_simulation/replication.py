@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from rdream._base import Array, NoNeighboursError
 from rdream._methods import Analysis, one_thread
+from rdream._models.compiled import Loop
 from rdream._simulation.scenario import Scenario, ScenarioError, Value
 
 Test = str | Callable[..., Any]
@@ -79,6 +80,8 @@ class Cell:
         return np.random.Generator(np.random.PCG64(seeds))
 
     def draw(self, rep: int) -> tuple[Array, Array]:
+        # Every simulation, replay and worker comes here before it runs a part or a test.
+        Loop.always_compiled = True
         try:
             return self._sampler(self.stream(rep, DATA_STREAM))
         except ScenarioError as error:

@@ -10,6 +10,7 @@ from scipy import optimize, stats
 
 import rdream
 from rdream._models.bisquare import robust_scale
+from rdream._models.compiled import Loop
 from rdream._published.directions import dee_matrix, opg_matrix
 from rdream._published.statistic import KERNELS, centred_ranks, kernel_moments
 from rdream.compendium.paper import printed
@@ -18,6 +19,12 @@ from rdream.scenarios import H11, H12, H21, H22
 PUBLISHED = ["opg", "dee", "wq", "gwz", "zheng"]
 seeds = st.integers(0, 10**6)
 EXPONENTIAL = rdream.SingleIndex(lambda u, t: t[0] * np.exp(u), theta0=[1.0])
+
+
+@pytest.fixture(autouse=True)
+def compiled_loops(monkeypatch):
+    """tests/models/test_compiled.py compares their plain form with this one."""
+    monkeypatch.setattr(Loop, "always_compiled", True)
 
 
 def plain_bisquare(y, X):
