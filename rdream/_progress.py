@@ -10,9 +10,9 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from typing import TextIO, TypeVar
+from typing import Any, TypeVar
 
 T = TypeVar("T")
 
@@ -57,23 +57,23 @@ def watched(label: str, enabled: bool) -> Iterator[None]:
 def _show(steps: list[str], finished: threading.Event) -> None:
     """On a screen, one line that is rewritten and finally erased. In a log, a line at a time."""
     start, pause, width = time.monotonic(), QUIET_SECONDS, 0
-    stream, on_screen = _destination()
-    while stream and not finished.wait(pause):
+    stream = Stderr()
+    while not finished.wait(pause):
         line = f"{': '.join(steps)} ({time.monotonic() - start:.0f} s)"
-        if on_screen:
+        if stream.on_screen:
             pause, width = SCREEN_SECONDS, max(width, len(line))
-            print(f"\r{line:{width}}", end="", file=stream, flush=True)
+            stream.write(f"\r{line:{width}}")
         else:
             pause = LOG_SECONDS
-            print(line, file=stream, flush=True)
+            stream.write(f"{line}\n")
     if width:
-        print(f"\r{'':{width}}\r", end="", file=stream, flush=True)
+        stream.write(f"\r{'':{width}}\r")
 
 
 @contextmanager
 def progress_meter(total: int, label: str, enabled: bool) -> Iterator[Callable[[int], object]]:
     """Yield a function to call with each count of finished data sets."""
-    stream, on_screen = _destination()
+    stream: Any = Stderr()
     if notebook := os.environ.get("RDREAM_NOTEBOOK"):
         label = f"{notebook}: {label}"
     done, last = 0, time.monotonic()
@@ -83,22 +83,32 @@ def progress_meter(total: int, label: str, enabled: bool) -> Iterator[Callable[[
         done += count
         if enabled and time.monotonic() - last >= LOG_SECONDS:
             last = time.monotonic()
-            print(f"{label}: {done:,} of {total:,} data sets", file=stream, flush=True)
+            stream.write(f"{label}: {done:,} of {total:,} data sets\n")
 
-    if enabled and total and on_screen:
+    if enabled and total and stream.on_screen:
         from tqdm import auto, std
 
         tqdm = std.tqdm if notebook else auto.tqdm  # the second may be a widget in a cell
-        with tqdm(total=total, desc=label, unit="set", file=stream, leave=False, delay=1) as bar:
+        style: dict[str, Any] = {"leave": False, "delay": 1, "dynamic_ncols": True}
+        with tqdm(total=total, desc=label, unit="set", file=stream, **style) as bar:
             yield bar.update
     else:
         yield log
 
 
-def _destination() -> tuple[TextIO | None, bool]:
-    """Where progress goes, and whether that is a screen, on which a line can be rewritten."""
-    # Under make, a notebook's progress belongs on the terminal and not in its cells.
-    under_make = "RDREAM_NOTEBOOK" in os.environ
-    stream = sys.__stderr__ if under_make else sys.stderr
-    in_cell = "ipykernel" in sys.modules and not under_make
-    return stream, in_cell or bool(stream and stream.isatty())
+class Stderr:
+    """Where progress goes. What stands in for stderr may be None, closed, or fail in any way."""
+
+    def __init__(self) -> None:
+        # Under make, a notebook's progress belongs on the terminal and not in its cells.
+        under_make = "RDREAM_NOTEBOOK" in os.environ
+        self.stream: Any = getattr(sys, "__stderr__" if under_make else "stderr")
+        self.on_screen = "ipykernel" in sys.modules and not under_make  # a line can be rewritten
+        with suppress(Exception):
+            self.on_screen |= self.stream.isatty()
+            self.encoding, self.fileno = self.stream.encoding, self.stream.fileno  # to draw a bar
+
+    def write(self, text: str) -> None:
+        with suppress(Exception):
+            self.stream.write(text)
+            self.stream.flush()

@@ -3,12 +3,13 @@
 import io
 import sys
 import threading
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from rdream import Nonlinear, _progress, lack_of_fit
-from rdream._progress import tracked, watched
+from rdream import Nonlinear, _progress, lack_of_fit, scenarios, simulate
+from rdream._progress import progress_meter, tracked, watched
 
 
 class Stream(io.StringIO):
@@ -57,3 +58,49 @@ def test_a_call_shows_progress_only_if_slow_and_asked(monkeypatch, sample, quiet
 
 def test_outside_a_call_it_is_a_plain_iteration(capsys):
     assert (list(tracked(range(3), "rows")), capsys.readouterr().err) == ([0, 1, 2], "")
+
+
+def fail(*_):
+    raise RuntimeError("this stream is broken")
+
+
+def closed():
+    (stream := io.StringIO()).close()
+    return stream
+
+
+STAND_INS = {
+    "none": lambda: None,
+    "closed": closed,
+    "only writes": lambda: SimpleNamespace(write=len),
+    "a screen that cannot flush": lambda: SimpleNamespace(write=len, isatty=lambda: True),
+    "a screen that fails": lambda: SimpleNamespace(write=fail, flush=fail, isatty=lambda: True),
+    "fails in every way": lambda: SimpleNamespace(write=fail, flush=fail, isatty=fail),
+}
+
+
+@pytest.fixture
+def bar_at_once(monkeypatch):
+    from tqdm import std
+
+    start = std.tqdm.__init__
+    monkeypatch.setattr(std.tqdm, "__init__", lambda *a, **k: start(*a, **k | {"delay": 0}))
+
+
+@pytest.mark.filterwarnings("error")  # an error in the display's thread is only a warning
+@pytest.mark.parametrize("name", STAND_INS)
+def test_no_stand_in_for_stderr_breaks_a_call(monkeypatch, capsys, sample, bar_at_once, name):
+    def calls(progress):
+        rates = simulate(scenarios.H11, n=40, p=2, reps=3, progress=progress)
+        return rates.to_dict(), lack_of_fit(*sample, progress=progress).pvalue
+
+    expected = calls(False)
+    monkeypatch.setattr(sys, "stderr", STAND_INS[name]())
+    assert (calls(True), calls(False), capsys.readouterr().out) == (expected, expected, "")
+
+
+def test_a_screen_gets_a_bar(monkeypatch, bar_at_once):
+    monkeypatch.setattr(sys, "stderr", stream := Stream(True))
+    with progress_meter(7, "Counting", True) as advance:
+        advance(1)
+    assert "Counting:" in stream.getvalue() and "0/7" in stream.getvalue()
