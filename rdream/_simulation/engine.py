@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rdream._progress import progress_meter
+from rdream._progress import Stderr, progress_meter
 from rdream._simulation.chance import is_loose_test, loose_part
 from rdream._simulation.fingerprint import fingerprint
 from rdream._simulation.replication import Cell, Records, Test, checksums, differ, run_chunk
@@ -28,6 +28,7 @@ MOST_ROWS = 100_000  # in one task's data sets together, which does the same whe
 CHEAPER_TO_DRAW = 10  # drawing a data set takes about a tenth of the time of testing it
 SPOT = 50  # the caller draws one data set in this many again, to check a worker
 RTOL, ATOL = 1e-9, 1e-12  # far more than two machines' rounding, and far less than an edit
+EDITED = "Stored results of {!r} are not reused: its fingerprint (code or settings) has changed.\n"
 
 
 @dataclass
@@ -81,8 +82,8 @@ class Study:
         for label, test in self.tests.items():
             if cells and label not in self.loose:
                 code = "" if isinstance(test, str) else fingerprint(test, cells[0])
-                for cell in cells:
-                    shelves[cell][label].open(store, keys, code, self.reps)
+                if any([shelves[cell][label].open(store, keys, code, self.reps) for cell in cells]):
+                    Stderr().write(EDITED.format(label))
 
     def _reuse_what_holds(self, shelves: Shelves, workers: Workers) -> None:
         """Draw the data of the stored results again, once for all tests, and check each shelf."""

@@ -32,8 +32,11 @@ class Shelf:
     candidates: list[store.Version] = field(default_factory=list)  # stored, and not yet checked
     folder: Path | None = None  # where new results are saved, if anywhere
 
-    def open(self, root: Path, keys: list[str], code: str, reps: int) -> None:
-        """Find the stored versions with the fingerprint `code`, among all `keys` of the store."""
+    def open(self, root: Path, keys: list[str], code: str, reps: int) -> bool:
+        """Find the stored versions with the fingerprint `code`, among all `keys` of the store.
+
+        Returns whether there are none, though there are some with another fingerprint.
+        """
         prefix, self.code = digest(self.cell.identity, self.label)[:PREFIX], code
         taken = [root / key for key in keys if key[:-SUFFIX] == prefix]
         names = (root / (prefix + digest(code, count)[:SUFFIX]) for count in itertools.count())
@@ -45,6 +48,7 @@ class Shelf:
             # If it has none of the replications wanted, its first few show whether it holds.
             wanted = np.count_nonzero(version.records["rep"] < reps)
             version.records = take(version.records, slice(wanted or PROBES))
+        return not self.candidates and any("code" in version.header for version in stored)
 
     def adopt(self, checksums: Mapping[int, int]) -> None:
         """Go on from the latest version that still holds, given today's checksums of the data."""

@@ -46,6 +46,17 @@ def test_only_new_work_is_computed(tmp_path, computed):
     assert sorted(rdream.read_store(tmp_path)["pvalue"]) == sorted(more["pvalue"])
 
 
+def test_a_line_says_when_a_fingerprint_has_changed(tmp_path, capsys):
+    def mine(y, X, unused):
+        return stats.pearsonr(y, X[:, 0]).pvalue
+
+    for setting, lines in ((1, 0), (1, 0), (2, 1), (2, 0), (1, 0)):
+        methods = {"mine": partial(mine, unused=setting), "dee": "dee"}
+        run(H11, a=[0, 1], methods=methods, store=tmp_path)
+        said = [line for line in capsys.readouterr().err.splitlines() if "fingerprint" in line]
+        assert ["'mine'" in line for line in said] == [True] * lines
+
+
 EDITS = {
     "body": "def f(y, rows):\n y[rows] += {}\n return y",
     "global": "K = {}\ndef f(y, rows):\n y[rows] += K\n return y",
