@@ -20,7 +20,6 @@ TIED = "For a response with few values or a floor, pass robust=False or a fitted
 # Residuals are rounding error if their scale is below the first share of the responses' spread,
 # as a fit leaves, or the second share of their level, as storing them leaves.
 EXACT, ROUNDING = 1e-10, 1e-14
-NUDGE = 0.01  # of each starting value; far above rounding, and seldom outside a curve's domain
 EXPLODED = -1e100  # the residual where a curve is not finite: huge, but its square is a float
 
 
@@ -105,9 +104,8 @@ class Sample:
         """
         found: list[Any] = [v for v in (self.weights, self.offset, self.groups) if v is not None]
         if isinstance(self.model, Nonlinear):
-            nearby = np.where(self.model.p0, self.model.p0, 1) * NUDGE + self.model.p0
             with suppress(FitError), np.errstate(all="ignore"):  # the fit reports a failure
-                values = self.model._curve(*self._source()).values(nearby)
+                values = self.model._curve(*self._source()).values(self.model._off_start())
                 found.append(np.nan_to_num(values.astype(np.float32)))
         return found
 

@@ -1,7 +1,7 @@
 """Null models that are nonlinear in their parameters."""
 
 import inspect
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -27,6 +27,8 @@ STEP = 1e-7  # of a forward difference, relative to the value: near the root of 
 # theta, and a share of the start for a Nonlinear, whose parameters may be in any unit.
 THETA_FLOOR, START_FLOOR = 1e-2, 1e-3
 INDEX_SPREADS = 0.1, -0.1, 0.4, -0.4, 1, -1, 2.5, -2.5  # starts, from nearly flat to strongly bent
+NUDGE = 0.01  # of each starting value; far above rounding, and seldom outside a curve's domain
+SAME = 1e-9  # a smaller relative gap between two values of a curve is rounding error
 UNDONE = 1e-3  # the share of a stretch that may be left, as differences are inexact
 REPEATED_SCALE = (
     "beta repeats a scale that the link has in theta, so the data cannot tell them apart. "
@@ -173,9 +175,10 @@ class Nonlinear(CurveModel):
     ----------
     f : callable
         Written as for `scipy.optimize.curve_fit`. With one covariate, ``x`` is a vector;
-        with several, ``x[j]`` is covariate j. It always gets all the rows, in the order
-        given, so it may use ``x[0]``, `numpy.cumsum`, an ODE solver or another column of
-        the same length. The fitted parameters take their names from the signature.
+        with several, ``x[j]`` is covariate j. It gets every row whose ``x`` is complete, in
+        the order given, so it may use ``x[0]``, `numpy.cumsum` or an ODE solver. If it reads
+        another column of the data's full length, it gets the incomplete rows too. The fitted
+        parameters take their names from the signature.
     p0 : sequence of float
         Starting values.
 
@@ -215,10 +218,41 @@ class Nonlinear(CurveModel):
 
     @np.errstate(all="ignore")
     def _curve(self, whole: Any, rows: Rows) -> Curve:
-        """The first form of x in which f has finite values at p0, or else the first that runs."""
-        curves, running = [], []
-        for x, n, positions in _forms(pd.DataFrame(whole, copy=False), rows):
-            curves.append(self._curve_on(x, n, positions))
+        """f gets the rows whose x is complete, unless it needs the others to keep its place.
+
+        One that reads another column by position may fail without them, or quietly slip a row.
+        So it is also tried on all rows, with low and with high values in the holes; on a NaN a
+        solver may never return. If those values do not matter but their rows do, it gets the rows.
+        """
+        whole = pd.DataFrame(whole, copy=False)
+        if not (complete := whole.notna().all(axis="columns").to_numpy()).all():
+            filled = whole.fillna(whole.min()), whole.fillna(whole.max())
+            short = self._trial(whole[complete], np.arange(complete.sum()))
+            low, high = (self._trial(table, np.flatnonzero(complete)) for table in filled)
+            if np.allclose(low, high, SAME, 0) and not np.allclose(low, short, SAME, 0):
+                whole = filled[0]
+            elif np.ndim(short):
+                whole, rows = whole[complete], complete.cumsum()[rows] - 1
+        return self._in_first_form(whole, rows)
+
+    def _trial(self, table: pd.DataFrame, rows: Rows) -> Array | float:
+        """The curve at `rows` of this table, a little off p0; or a lone NaN if f fails."""
+        with suppress(FitError):
+            return self._in_first_form(table, rows).values(self._off_start())
+        return np.nan
+
+    def _off_start(self) -> Array:
+        """Parameters near p0, since a zero in p0 itself could hide a column from the curve."""
+        return np.where(self.p0, self.p0, 1) * NUDGE + self.p0
+
+    def _in_first_form(self, table: pd.DataFrame, rows: Rows) -> Curve:
+        """The first form of x in which f has finite values at p0, or else the first that runs.
+
+        As with `curve_fit`, a function may read x[j], x[:, j] or x["name"].
+        """
+        curves, running, columns = [], [], table.squeeze(axis="columns")
+        for x in (columns.to_numpy().T, table.to_numpy(), columns, table):
+            curves.append(self._curve_on(x, len(table), rows))
             with suppress(FitError):
                 if np.isfinite(curves[-1].values(np.array(self.p0))).all():
                     return curves[-1]
@@ -247,19 +281,6 @@ class Nonlinear(CurveModel):
 
     def _with_baseline(self) -> "Nonlinear":
         return Nonlinear(lambda x, *b: np.add(self.f(x, *b[:-1]), b[-1]), [*self.p0, 0])
-
-
-def _forms(whole: pd.DataFrame, rows: Rows) -> Iterator[tuple[Any, int, Rows]]:
-    """The forms of x that `curve_fit` serves, each with its length and the positions of `rows`.
-
-    A function may read x[j], x[:, j] or x["name"]. One that would spread a missing x to
-    other rows, as cumsum does, gets the complete rows, as with ``nan_policy="omit"``.
-    """
-    columns = whole.squeeze(axis="columns")
-    for x in (columns.to_numpy().T, whole.to_numpy(), columns, whole):
-        yield x, len(whole), rows
-    if not (complete := whole.notna().all(axis="columns").to_numpy()).all():
-        yield from _forms(whole[complete], complete.cumsum()[rows] - 1)
 
 
 def _finite(name: str, values: Any) -> tuple[float, ...]:

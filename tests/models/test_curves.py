@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.integrate import odeint
+from scipy.integrate import odeint, solve_ivp
 from scipy.optimize import curve_fit
 
 from rdream import Nonlinear, lack_of_fit
@@ -90,6 +90,52 @@ def test_a_missing_x_is_omitted_only_where_it_would_spread(name):
     fitted = np.delete(f(t, *result.params), 70) if name == "closure" else None
     fitted = f(np.delete(t, 70), *result.params) if fitted is None else fitted
     assert result.residuals == pytest.approx(np.delete(y, 70) - fitted)
+
+
+def solved(t, a, k):
+    assert np.isfinite(t).all()  # or the solver would never return
+    return solve_ivp(lambda _, u: -k * u, (0, t.max()), [a], dense_output=True).sol(t)[0]
+
+
+WITH_HOLES = {  # each curve, and whether it needs the rows whose t is missing
+    "solver": (solved, False),
+    "solver and closure": (lambda t, a, k: solved(t, a, k) * HEAT, True),
+    "closure by position": (lambda t, a, k: a * t / (k + HEAT[: len(t)]), True),
+    "closure that p0 hides": (lambda t, a, k: a * t + (k - 0.5) * HEAT[: len(t)], True),
+    "closure of a Series": (lambda t, a, k: a * t / (k + pd.Series(HEAT)), True),
+    "median": (lambda t, a, k: a + k * np.abs(t - np.median(t)), False),
+    "cumsum": (CURVES["cumsum"], False),
+    "odeint": (CURVES["odeint"], False),
+}
+
+
+@pytest.mark.parametrize("holes", [[0], [30, 99]])
+@pytest.mark.parametrize("name", WITH_HOLES)
+def test_a_curve_never_sees_a_missing_x_and_keeps_its_rows_in_step(name, holes):
+    (f, needs_all), t, seen = WITH_HOLES[name], T.copy(), []
+    y, t[holes] = drawn(f)[0], np.nan
+
+    def watched(x, a, k):
+        seen.append(x)
+        return f(x, a, k + 0.5)
+
+    result = lack_of_fit(y, t, model=Nonlinear(watched, [4, 0]), method="gwz", missing="drop")
+    assert not any(np.isnan(np.asarray(x)).any() for x in seen)
+    assert len(seen[-1]) == len(T) - len(holes) * (not needs_all)
+    fitted = watched(T if needs_all else np.delete(T, holes), *result.params)
+    fitted = np.delete(fitted, holes) if needs_all else fitted
+    tolerance = 1e-3 if "solver" in name else 1e-9  # its steps depend on the last time
+    assert result.residuals == pytest.approx(np.delete(y, holes) - fitted, abs=tolerance)
+
+
+def test_a_closure_that_handles_missing_x_itself_gets_it():
+    def f(t, a, k):
+        return a * (t - np.nanmean(t)) / (k + HEAT)
+
+    t = np.where(np.arange(100) == 70, np.nan, T)
+    y = drawn(f)[0]
+    result = lack_of_fit(y, t, model=Nonlinear(f, [4, 0.5]), missing="drop")
+    assert result.residuals == pytest.approx(np.delete(y - f(t, *result.params), 70))
 
 
 def test_equal_x_is_no_replicate_when_the_curve_reads_another_column():
