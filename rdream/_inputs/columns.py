@@ -2,7 +2,7 @@
 
 import datetime
 import numbers
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -41,8 +41,12 @@ def as_pandas(values: Any) -> Any:
     return _series(found) if isinstance(found, nw.Series) else values
 
 
-def shared_index(parts: Mapping[str, Any]) -> pd.Index | None:
-    """The index of the pandas objects among `parts`, in mappings too. They must all have it."""
+def shared_index(parts: Mapping[str, Any], extras: Container[str] = ()) -> pd.Index | None:
+    """The index of the pandas objects among `parts`, in mappings too. They must all have it.
+
+    If only the `extras` have one, each is paired with the data by position. They are then refused
+    only for the same labels in another order, which shows that one of them is out of step.
+    """
     first, index = None, None
     for name, part in parts.items():
         own = part.index if isinstance(part, pd.Series | pd.DataFrame) else None
@@ -50,6 +54,8 @@ def shared_index(parts: Mapping[str, Any]) -> pd.Index | None:
         if index is None:
             first, index = name, own
         elif own is not None and not own.equals(index):
+            if first in extras and set(own) != set(index):
+                continue
             raise UntestableError(
                 f"The indexes of {first} and {name} are misaligned. Select or sort both in the "
                 "same way, or pass arrays to pair the rows by position."

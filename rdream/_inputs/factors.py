@@ -7,7 +7,7 @@ count as numbers, integers do not overflow, and one hole does not blank out all 
 import ast
 import math
 from collections import ChainMap
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -31,9 +31,17 @@ class Factor(NamedTuple):
     values: Array  # N by its number of columns; if categorical, one column of codes
     levels: pd.Index | None = None
     coding: tuple[Any, ...] = ()  # the contrast and levels that C() was given, if any
+    integers: bool = False  # whether it is categorical only because it holds integers as objects
 
     def absent(self) -> Mask:
         return np.asarray(np.isnan(self.values).any(axis=1))
+
+    def as_numbers(self) -> "Factor":
+        """Truth values, and integers held as objects, as the numbers that they stand for."""
+        if self.levels is None or not (self.integers or set(self.levels) <= {False, True}):
+            return self
+        numbers = np.array([*self.levels, np.nan], dtype=float)
+        return Factor(numbers[np.nan_to_num(self.values, nan=-1).astype(int)])
 
     def width(self, rows: Mask) -> int:
         """The number of columns, or of levels in these rows."""
@@ -59,9 +67,9 @@ class Source:
     things too, such as a spline's knots.
     """
 
-    def __init__(self, data: Any, codes: Iterable[str], scope: Mapping[str, Any]) -> None:
+    def __init__(self, data: Any, codes: list[str], scope: Mapping[str, Any]) -> None:
         self.data: Any = data if isinstance(data, Mapping) else as_pandas(data)
-        self.names = patsy.EvalEnvironment([scope, {"np": np}])
+        self.codes, self.names = codes, patsy.EvalEnvironment([scope, {"np": np}])
         wanted = dict.fromkeys(name for code in codes for name in mentioned(code))
         if isinstance(data, Mapping):
             shapes = {name: np.shape(data[name]) for name in wanted if name in data}
@@ -82,7 +90,7 @@ class Source:
 
     def evaluate(self, code: str) -> Factor:
         """On all rows; or, if their holes leave no answer at all, on the complete ones."""
-        columns, complete = self._inputs(code)
+        columns, complete = self.inputs(code)
         if complete.all() or not complete.any():
             return self._without_overflow(code, columns)
         with suppress(patsy.PatsyError):
@@ -108,7 +116,7 @@ class Source:
         There are none for a lag, whose values do not follow when the rows are shuffled, and
         none for a factor that fills holes. Such a factor is a variable in its own right.
         """
-        columns, complete = self._inputs(code)
+        columns, complete = self.inputs(code)
         if not complete[rows].all():
             return []
         if not {*mentioned(code)} <= {*columns, *patsy.builtins.__all__} or "." in code:
@@ -119,7 +127,7 @@ class Source:
                 return list(columns) if agree(before.values[order], after.values) else []
         return list(columns)
 
-    def _inputs(self, code: str) -> tuple[Columns, Mask]:
+    def inputs(self, code: str) -> tuple[Columns, Mask]:
         """The columns that the code mentions, and the rows in which they have no hole."""
         columns = {name: self.columns[name] for name in mentioned(code) if name in self.columns}
         holes = ((name, pd.isna(column.array)) for name, column in columns.items())
@@ -158,7 +166,8 @@ class Source:
         with suppress(patsy.PatsyError):
             if integers and not agree(given.values, (rough := run_as(float, "Float64")).values):
                 found = given if "str" in code else rough  # in case Python's fail, as in np.log
-                found = given if agree(given.values, run_as(object, object).values) else rough
+                exact = run_as(object, object).as_numbers()
+                found = given if agree(given.as_numbers().values, exact.values) else rough
         return found
 
     @np.errstate(all="ignore")  # a value that is not finite is named later
@@ -192,7 +201,7 @@ def agree(ours: Array, theirs: Array) -> bool:
 
 
 def _read(code: str, value: Any, index: pd.Index) -> Factor:
-    """Text, truth values, categories and C() are categorical, and the rest is numeric."""
+    """Text, truth values, categories, C() and integers held as objects are categorical."""
     boxed = hasattr(value, "contrast")  # as C() leaves it
     coded = boxed and (value.contrast is not None or value.levels is not None)
     coding = (value.contrast, value.levels) if coded else ()
@@ -202,19 +211,24 @@ def _read(code: str, value: Any, index: pd.Index) -> Factor:
     if not index.equals(getattr(value, "axes", [index])[0]):
         raise UntestableError(f"The index of {code} is misaligned with that of the data.")
     numbers = [floats(column) for _, column in table.items()]
-    first = table.iloc[:, 0]
-    if boxed or numbers[0] is None or pd.api.types.infer_dtype(first) == "boolean":
+    kind = pd.api.types.infer_dtype(first := table.iloc[:, 0])
+    integers = kind == "integer" and getattr(value, "dtype", None) == "O" and len(numbers) == 1
+    if boxed or numbers[0] is None or kind == "boolean" or integers:
         if len(numbers) > 1:
             raise patsy.PatsyError(f"{code} is categorical, so it must be one column")
         found = pd.Categorical(first if first.dtype == "category" else first.astype(object))
         codes = np.where(found.codes < 0, np.nan, found.codes)[:, None]
-        return Factor(codes, found.categories, coding)
+        return Factor(codes, found.categories, coding, integers and not boxed)
     return Factor(numbers[0][:, None] if len(numbers) == 1 else np.array(numbers, float).T)
 
 
 def _as_number(column: pd.Series) -> pd.Series:
-    found = None if column.dtype.kind == "b" else floats(column)
-    return column if found is None else pd.Series(found, column.index)
+    """A column in the NumPy type that takes most arithmetic. Arrow's truth values take none."""
+    if column.dtype.kind == "b" and not column.hasnans:
+        return column.astype(bool)
+    if (found := floats(column)) is None:
+        return column.astype(object) if column.dtype.kind == "U" else column
+    return pd.Series(found, column.index)
 
 
 def _spline_width(x: Any, df: Any = None, knots: Any = None, *rest: Any, **named: Any) -> int:

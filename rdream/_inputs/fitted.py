@@ -1,6 +1,7 @@
 """Read the data and the model behind fitted statsmodels results, and check them against it."""
 
 import copy
+import re
 import warnings
 from collections import ChainMap
 from collections.abc import Iterator, Mapping
@@ -40,6 +41,11 @@ USES = {
 INDEPENDENT = ("nonrobust", "fixed scale", "fixed_scale", "hc0", "hc1", "hc2", "hc3")
 CLUSTERED = ("cluster", "cluster-crv3", "cluster-jk")
 
+# Patterns with both outcomes that mark a tally, as a number or as a share of all patterns. Two rows
+# of a survey differ in outcome half the time at most, so six such pairs are seldom all that it has.
+MANY_PATTERNS, MANY_SHARE = 6, 1 / 3
+UNEVEN = 1.5  # the ratio of the two outcomes' mean weights beyond which it skews the scores
+
 # Advice for other classes, by how their names begin.
 INSTEAD = {
     "MixedLM": "Pass the formula of its fixed effects with data= and groups=.",
@@ -50,6 +56,23 @@ INSTEAD = {
     "ZeroInflated": "No GLM has their mean. Write it as a rdream.Nonlinear, with robust=False.",
 }
 SUPPORTED = "The test takes OLS, WLS, RLM, GLM, Logit, Probit and Poisson results."
+
+
+class Logistic(Generalised):
+    """A logit of a 0/1 response, whose weights may favour one outcome, as class weights do.
+
+    Such weights skew the scores so much that a true model is often rejected. But dividing each
+    outcome's weights by their mean only shifts the log odds by a known offset. So the same model
+    is tested in that form, while the fit that is reported keeps the user's weights.
+    """
+
+    def _working(self, y: Array, design: Array, weights: Array, offset: Array | None) -> Any:
+        fit, *scores = super()._working(y, design, weights, offset)
+        means = pd.Series(weights).groupby(y).mean().to_numpy()
+        if means.max() > UNEVEN * means.min():
+            shift = np.log(means[0] / means[1]) + (0 if offset is None else offset)
+            _, *scores = super()._working(y, design, weights / means[y.astype(int)], shift)
+        return fit, *scores
 
 
 def from_results(results: Any, request: Request) -> Table:
@@ -68,7 +91,8 @@ def from_results(results: Any, request: Request) -> Table:
     inner = getattr(results, "results_constrained", results)  # it alone has the covariance type
     if (covariance := str(getattr(inner, "cov_type", "nonrobust")).lower()) in CLUSTERED:
         extras.setdefault("groups", np.asarray(inner.cov_kwds["groups"]))
-    counts, weights, split = _counts_and_weights(model, family, used)
+    tally = "var_weights" in used and _is_tally(model, used["var_weights"], offset)
+    counts, weights, split = _counts_and_weights(model, family, used, tally)
     if np.ptp(weights) and extras.setdefault("weights", weights) is not weights:
         raise UntestableError("The fit has weights of its own; do not pass weights= too.")
 
@@ -77,7 +101,9 @@ def from_results(results: Any, request: Request) -> Table:
     if family is None:
         return table
     start = None if table.aliased or table.cautions else np.asarray(results.params)
-    return _repeated(replace(table, model=Generalised(family, start)), counts[table.kept], split)
+    logit = type(family.link) is families.links.Logit and np.isin(table.y, (0, 1)).all()
+    null = (Logistic if logit else Generalised)(family, start)
+    return _repeated(replace(table, model=null, tally=tally), counts[table.kept], split)
 
 
 def source_frame(model: Any) -> Any:
@@ -135,11 +161,11 @@ def _at(positions: Rows, omitted: int, values: Any) -> Any:
 
 
 def _counts_and_weights(
-    model: Any, family: Any, used: Mapping[str, Array]
+    model: Any, family: Any, used: Mapping[str, Array], tally: bool
 ) -> tuple[Array, Array, bool]:
     """How many rows each row stands for, their precisions, and whether it is split into trials.
 
-    Weights on a 0/1 response count rows, and `freq_weights` on a binomial proportion count its
+    The weights of a tally count rows, and `freq_weights` on a binomial proportion count its
     trials. A binomial table is split only if it is too short to test as it is. Unsplit, the test
     allows for overdispersion.
     """
@@ -148,14 +174,28 @@ def _counts_and_weights(
     if (counts % 1).any():
         raise UntestableError("freq_weights must be whole numbers; use var_weights for precision.")
     binary, binomial = np.isin(y, (0, 1)).all(), isinstance(family, families.Binomial)
-    if binary and not (weights % 1).any():
-        counts, weights = counts * weights, one
+    counts, weights = (counts * weights, one) if tally else (counts * (weights != 0), weights)
     weights = weights * used.get("weights", 1) * used.get("n_trials", 1)
     if binomial and not binary and (weights == 1).all() and _are_trials(counts, y):
         counts, weights = one, counts
     if binomial and counts.sum() < least_rows(model.exog.shape[1]) and _are_trials(weights, y):
         return counts * weights.round(), one, True
     return counts, weights, False
+
+
+def _is_tally(model: Any, weights: Array, offset: Any) -> bool:
+    """Whether the weights count people with a 0/1 outcome, unlike survey or class weights.
+
+    In a tally no pattern of covariates occurs twice with one outcome, and many occur with both.
+    A full tally that is also split by variables outside the model has each pattern equally often
+    with either outcome. The rows of a survey seldom do the one or the other.
+    """
+    if not np.isin(model.endog, (0, 1)).all() or (weights % 1).any() or not np.ptp(weights):
+        return False
+    rows = pd.util.hash_pandas_object(pd.DataFrame(model.exog).assign(offset=offset), index=False)
+    zeros, ones = (np.bincount(pd.factorize(rows)[0], model.endog == y) for y in (0, 1))
+    many = np.count_nonzero(zeros * ones) >= min(MANY_PATTERNS, MANY_SHARE * len(ones))
+    return bool((zeros == ones).all() or (many and np.max([zeros, ones]) == 1))
 
 
 def _are_trials(weights: Array, proportions: Array) -> bool:
@@ -171,7 +211,8 @@ def _table(model: Any, positions: Rows, omitted: int, request: Request) -> Table
     X = pd.DataFrame(model.exog, labels, model.exog_names, copy=False)
     design = getattr(model.data, "model_spec", None) or getattr(model.data, "design_info", None)
     formula = str(getattr(model, "formula", ""))
-    terms = terms_of(design) if formula and design is not None else []
+    whole = len(getattr(design, "column_names", ())) == X.shape[1]  # not so after drop_cols=
+    terms = terms_of(design) if formula and whole else []
     X = as_written(X, terms, formula) if terms and request.curve else X
     if labels is None:  # the fit's rows have no labels with which a Series could align
         request = request._replace(extras={k: np.asarray(v) for k, v in request.extras.items()})
@@ -198,6 +239,7 @@ def _faithful(
     # The formula is the user's code, and the data may have changed in any way.
     with suppress(Exception), warnings.catch_warnings(action="ignore"):
         data, codes = source_frame(model), [code for term in terms for code in term.factors]
+        codes += re.findall(r"^\s*(\w[^`~]*\))\s*~", model.formula)  # a response such as I(y > 5)
         if isinstance(design, patsy.DesignInfo):
             saved = [info.state["eval_env"].namespace for info in design.factor_infos.values()]
             source = Source(data, codes, ChainMap(*saved))

@@ -36,7 +36,7 @@ def _from_formula(formula: str, data: Any, request: Request) -> Table:
     if request.missing != "drop":
         check_design(len(labels), 1)
     given = {name: data[name] for name in source.columns} if isinstance(data, Mapping) else data
-    shared_index({"the data": given, **request.extras})
+    shared_index({"the data": given, **request.extras}, request.extras)
     extras = {role: extra_column(role, v, len(labels)) for role, v in request.extras.items()}
 
     absent = {role: np.isnan(column) for role, column in extras.items()}
@@ -92,12 +92,9 @@ def _least_columns(terms: list[Codes], widths: Mapping[str, int]) -> int:
 
 
 def _response(code: str, factor: Factor) -> Factor:
-    """Truth values count as 0 and 1."""
-    if factor.levels is None:
-        return factor
-    if not set(factor.levels) <= {False, True}:
+    if (factor := factor.as_numbers()).levels is not None:
         raise UntestableError(f"The response {code!r} is text or a factor; it must be numeric.")
-    return Factor(1 - factor.values if factor.levels[0] else factor.values)
+    return factor
 
 
 def _design(

@@ -48,5 +48,5 @@ def _with_columns(request: Request, data: Any) -> Request:
             if not isinstance(data, pd.DataFrame | Mapping) or name not in data:
                 raise UntestableError(f"{role}={name!r} must name a column of data=.")
             found[role] = data[name]
-    shared_index(found)
+    shared_index(found, found)
     return request._replace(extras=found)

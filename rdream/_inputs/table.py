@@ -45,6 +45,7 @@ class Table:
     model: Generalised | None = None
     aliased: tuple[str, ...] = ()  # columns left out because they add nothing to the others
     cautions: tuple[str, ...] = ()
+    tally: bool = False  # whether a fit's var_weights were read as counts of rows
     formula: str | None = None  # the user's, if it is known to give these columns
     hidden: tuple[str, ...] = ()  # functions whose names the user has taken, such as I
 
@@ -68,7 +69,7 @@ def from_arrays(y: Any, X: Any, request: Request) -> Table:
     if request.limited and (request.missing != "drop" or k > MAX_COLUMNS):
         check_design(n, k)
     extras = {role: extra_column(role, given, n) for role, given in request.extras.items()}
-    index = shared_index({"y": y, "X": X, **request.extras})
+    index = shared_index({"y": y, "X": X, **request.extras}, request.extras)
     labelled = any(isinstance(part, pd.Series | pd.DataFrame) for part in (y, X))
     labels = index if labelled and index is not None else pd.RangeIndex(n)
 

@@ -10,15 +10,18 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 import patsy
+from pandas.api.types import infer_dtype
 
 from rdream._base import Array, Mask, Rows, UntestableError
 from rdream._inputs.columns import floats
-from rdream._inputs.factors import Columns, Source
+from rdream._inputs.factors import Source
 from rdream._inputs.syntax import expand, slips
 from rdream._inputs.table import Table
 from rdream._inputs.variables import Variable, infer_variables
 
 ALIASED = 1e-11  # a column with less of its sum of squares outside the others adds nothing
+# Calls that show that a term is meant to have a value in a row whose own data are missing.
+MEANT = re.compile(r"\b(fillna|[bf]fill|interpolate|nan_to_num|(is|not)(nan?|null)|shift|lag)\(")
 
 
 class Term(NamedTuple):
@@ -71,7 +74,7 @@ def with_terms(table: Table, terms: list[Term], source: Source, rows: Rows, form
         blocks.append((term, table.X[:, span]))
         is_basis[span] = any(term.factors.values()) or len(term.columns) > 1  # dummies, a spline
     variables = {v.name: v for v in _variables(blocks, source, rows) if np.ptp(v.values)}
-    cautions = dict.fromkeys([*slips(formula), *_numbers_as_factors(terms, source.columns)])
+    cautions = dict.fromkeys([*slips(formula), *_misreadings(terms, source, rows)])
     table = replace(
         table, variables=tuple(variables.values()), cautions=tuple(cautions), formula=formula
     )
@@ -142,12 +145,18 @@ def without_aliased(table: Table, optional: Mask) -> Table:
     return replace(table, padded=padded, names=tuple(names[keep]), aliased=tuple(names[~keep]))
 
 
-def _numbers_as_factors(terms: list[Term], columns: Columns) -> Iterator[str]:
-    """statsmodels makes a factor of dates and Decimals."""
-    for code in [code for term in terms for code, is_factor in term.factors.items() if is_factor]:
-        if code in columns and pd.api.types.infer_dtype(columns[code]) != "boolean":
-            if floats(columns[code]) is not None:
-                yield (
-                    f"statsmodels fitted {code!r} as a factor, and so it is tested. To treat it "
-                    "as a number, pass the formula and data= to lack_of_fit."
-                )
+def _misreadings(terms: list[Term], source: Source, rows: Rows) -> Iterator[str]:
+    """Cautions where statsmodels reads the data in a way that their owner may not expect."""
+    factors = {code for term in terms for code, is_factor in term.factors.items() if is_factor}
+    for name, column in source.columns.items():  # dates, and numbers that are held as objects
+        if name in factors and infer_dtype(column) != "boolean" and floats(column) is not None:
+            yield (
+                f"statsmodels reads {name!r} as a factor, and so it is tested. To treat it as a "
+                f"number, convert it with pd.to_numeric; to keep the factor, write C({name})."
+            )
+    for code in source.codes:  # NaN > 5 is False, so I(x > 5) has a value where x has none
+        if not MEANT.search(code) and (count := (~source.inputs(code)[1][rows]).sum()):
+            yield (
+                f"{code} gives a value to {count} of the rows although its data are missing there, "
+                "and as in statsmodels they are kept. To leave them out, drop them from the data."
+            )

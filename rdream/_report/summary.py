@@ -183,6 +183,7 @@ def _counts(result: Findings) -> str:
         text += f", in {sample.groups.max() + 1} clusters"
     if sample.weights is not None:
         text += ", with weights"
+    text += "; var_weights were read as the counts of a tally" * result._table.tally
     if result.dropped:
         text += f"; {result.dropped} dropped for missing values"
     if result.copies:

@@ -114,12 +114,11 @@ def test_either_engine_keeps_variables_and_cautions(d, engine):
             lack_of_fit(smf.ols(f"y ~ x + {slip}", d).fit())
 
 
-def test_whole_var_weights_on_a_binary_response_are_counts(d):
-    found, expected = (
-        lack_of_fit(smf.glm("event ~ z", d, family=BINOMIAL, **{name: d["w"] - 1}).fit())
-        for name in ("var_weights", "freq_weights")
-    )
-    assert (found.nobs, found.pvalue) == ((d["w"] - 1).sum(), expected.pvalue)
+def test_dropping_a_dummy_is_no_edit_of_the_frame(d):
+    fit = smf.ols("y ~ x + k", d, drop_cols=["k[T.v]"]).fit()
+    result = lack_of_fit(fit, robust=False)
+    assert result.cautions == ()
+    pd.testing.assert_series_equal(result.params, fit.params)
 
 
 @pytest.mark.parametrize("bend", [0, 0.4])

@@ -1,5 +1,6 @@
 """A formula means what it means to statsmodels, on the same rows and with the same coefficients."""
 
+import re
 import warnings
 
 import numpy as np
@@ -160,6 +161,73 @@ def test_series_must_be_aligned(name):
     assert MISALIGNED[name](d, d["w"]).nobs == N
     with pytest.raises(UntestableError, match="misaligned"):
         MISALIGNED[name](d, d["w"].sort_index())
+
+
+def test_weights_and_groups_with_unrelated_labels_pair_with_arrays_by_position():
+    d = table().query("x > -1")
+    y, x, w, g = d["y"].to_numpy(), d["x"].to_numpy(), d["w"].to_numpy(), d["z"].round(1)
+    found = lack_of_fit(y, x, weights=pd.Series(w), groups=g)
+    assert found.statistic == lack_of_fit(y, x, weights=w, groups=g.to_numpy()).statistic
+    with pytest.raises(UntestableError, match="misaligned"):
+        lack_of_fit(d["y"], x, weights=pd.Series(w), groups=g)
+
+
+@pytest.mark.parametrize(
+    ("formula", "column"),
+    [
+        ("y ~ z + I(m > 0)", "m"),
+        ("y ~ z + np.where(m > 0, m, 0)", "m"),
+        ("y ~ z + z:np.digitize(m, [0, 1])", "m"),
+        ("y ~ z + k.isin(['A'])", "k"),
+        ("I(1 * (m > 0)) ~ z", "m"),
+        ("y ~ z + m + I(m > 0)", None),
+        ("y ~ z + m.fillna(0) + m.isna()", None),
+        ("y ~ z + m.shift(1)", None),
+    ],
+)
+def test_a_caution_counts_the_rows_whose_holes_a_term_hides(formula, column):
+    d, options = table(holes=["m", "k", "z"]), {"robust": False, "resamples": 19}
+    fit = smf.ols(formula, d).fit()
+    expected = [(d[column].isna() & d["z"].notna()).sum()] if column else []
+    for route in ((formula, d), (fit,)):
+        same_fit(result := lack_of_fit(*route, missing="drop", **options), fit)
+        counts = re.findall(r"gives a value to (\d+) of the rows", " ".join(result.cautions))
+        assert list(map(int, counts)) == expected
+
+
+@pytest.mark.parametrize("holes", [False, True])
+@pytest.mark.parametrize(
+    "term",
+    [
+        "I(flag * z)",
+        "I(1 - flag)",
+        "I(flag * z + ~flag * m)",
+        "I((z > 0) * m)",
+        "I((k == 'A') * z)",
+    ],
+)
+def test_arrow_truth_values_take_arithmetic(term, holes):
+    d = table()
+    arrow, absent = d.convert_dtypes(dtype_backend="pyarrow"), (d["m"] > 1) & holes
+    arrow["flag"] = arrow["flag"].mask(absent)
+    result = lack_of_fit(f"y ~ x + {term}", arrow, missing="drop", robust=False, resamples=19)
+    same_fit(result, smf.ols(f"y ~ x + {term}", d[~absent] if "flag" in term else d).fit())
+
+
+@pytest.mark.parametrize("hole", [2020, None, np.nan])
+@pytest.mark.parametrize("term", ["year", "year:z", "Q('year')", "I(year - 2000)", "C(year)"])
+def test_integers_held_as_objects_are_a_factor(term, hole):
+    d = table().astype({"year": object})
+    d.loc[3, "year"] = hole
+    result = lack_of_fit(f"y ~ x + {term}", d, missing="drop", robust=False, resamples=19)
+    same_fit(result, smf.ols(f"y ~ x + {term}", d.dropna()).fit())
+    assert ("as a factor" in " ".join(result.cautions)) == term.startswith("year")
+
+
+def test_integers_held_as_objects_are_numbers_where_a_factor_makes_no_sense():
+    d, formula = table(), "count ~ x + np.log(year - 2000) + I(year * z)"
+    objects = d.astype({"count": object, "year": object})
+    same_fit(lack_of_fit(formula, objects, robust=False), smf.ols(formula, d).fit())
 
 
 FACTORS = {
