@@ -22,6 +22,7 @@ method, n, p = sys.argv[1], int(sys.argv[2]), int(sys.argv[3])
 rng = np.random.default_rng(1)
 X = rng.normal(size=(n, p))
 y = X[:, 0] + rng.normal(size=n)
+rdream.replay(rdream.scenarios.H11, rep=0)  # from here on, the loops are compiled
 rdream.lack_of_fit(y[:99], X[:99, :2], method=method)
 start = time.perf_counter()
 rdream.lack_of_fit(y, X, method=method)

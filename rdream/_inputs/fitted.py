@@ -25,7 +25,7 @@ from rdream._inputs.limits import check_design
 from rdream._inputs.syntax import slips
 from rdream._inputs.table import Request, Table, from_arrays
 from rdream._inputs.terms import Term, as_written, terms_of, with_terms, without_aliased
-from rdream._models.glm import Generalised
+from rdream._models.glm import Generalised, Logistic
 
 # The attributes that each class uses. statsmodels stores any keyword, used or not.
 USES = {
@@ -44,7 +44,6 @@ CLUSTERED = ("cluster", "cluster-crv3", "cluster-jk")
 # Patterns with both outcomes that mark a tally, as a number or as a share of all patterns. Two rows
 # of a survey differ in outcome half the time at most, so six such pairs are seldom all that it has.
 MANY_PATTERNS, MANY_SHARE = 6, 1 / 3
-UNEVEN = 1.5  # the ratio of the two outcomes' mean weights beyond which it skews the scores
 
 # Advice for other classes, by how their names begin.
 INSTEAD = {
@@ -56,23 +55,6 @@ INSTEAD = {
     "ZeroInflated": "No GLM has their mean. Write it as a rdream.Nonlinear, with robust=False.",
 }
 SUPPORTED = "The test takes OLS, WLS, RLM, GLM, Logit, Probit and Poisson results."
-
-
-class Logistic(Generalised):
-    """A logit of a 0/1 response, whose weights may favour one outcome, as class weights do.
-
-    Such weights skew the scores so much that a true model is often rejected. But dividing each
-    outcome's weights by their mean only shifts the log odds by a known offset. So the same model
-    is tested in that form, while the fit that is reported keeps the user's weights.
-    """
-
-    def _working(self, y: Array, design: Array, weights: Array, offset: Array | None) -> Any:
-        fit, *scores = super()._working(y, design, weights, offset)
-        means = pd.Series(weights).groupby(y).mean().to_numpy()
-        if means.max() > UNEVEN * means.min():
-            shift = np.log(means[0] / means[1]) + (0 if offset is None else offset)
-            _, *scores = super()._working(y, design, weights / means[y.astype(int)], shift)
-        return fit, *scores
 
 
 def from_results(results: Any, request: Request) -> Table:

@@ -16,6 +16,7 @@ from rdream._models.fit import Fit
 MAX_STEPS = 100  # as in statsmodels
 TOLERANCE = 1e-10  # the last step's fall in the scaled deviance; the start then leaves no trace
 SEPARATED = 1e-6  # residuals all below this share of the responses' range mean an exact fit
+UNEVEN = 1.5  # the ratio of the two outcomes' mean weights beyond which it skews the scores
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,23 @@ class Generalised:
             fall = precision @ (linear - before) ** 2
         assert params is not None
         return Fit(params, y - mean, variance**0.5, bool(converged), design), working, precision
+
+
+class Logistic(Generalised):
+    """A logit of a 0/1 response, whose weights may favour one outcome, as class weights do.
+
+    Such weights skew the scores so much that a true model is often rejected. But dividing each
+    outcome's weights by their mean only shifts the log odds by a known offset. So the same model
+    is tested in that form, while the fit that is reported keeps the user's weights.
+    """
+
+    def _working(self, y: Array, design: Array, weights: Array, offset: Array | None) -> Any:
+        fit, *scores = super()._working(y, design, weights, offset)
+        means = pd.Series(weights).groupby(y).mean().to_numpy()
+        if means.max() > UNEVEN * means.min():
+            shift = np.log(means[0] / means[1]) + (0 if offset is None else offset)
+            _, *scores = super()._working(y, design, weights / means[y.astype(int)], shift)
+        return fit, *scores
 
 
 def _least_squares(design: Array, units: Array, target: Array, roots: Array) -> Array:
