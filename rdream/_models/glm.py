@@ -72,10 +72,10 @@ class Logistic(Generalised):
 
     def _working(self, y: Array, design: Array, weights: Array, offset: Array | None) -> Any:
         fit, *scores = super()._working(y, design, weights, offset)
-        means = pd.Series(weights).groupby(y).mean().to_numpy()
+        means = np.bincount(outcomes := y.astype(int), weights) / np.bincount(outcomes)
         if means.max() > UNEVEN * means.min():
             shift = np.log(means[0] / means[1]) + (0 if offset is None else offset)
-            _, *scores = super()._working(y, design, weights / means[y.astype(int)], shift)
+            _, *scores = super()._working(y, design, weights / means[outcomes], shift)
         return fit, *scores
 
 

@@ -8,7 +8,7 @@ from rdream._calibrated.place import locate
 from rdream._calibrated.procedure import Run
 from rdream._models.curves import CurveModel
 from rdream._models.glm import Generalised
-from rdream._report.cautions import POOR_START
+from rdream._report.cautions import EXPLAINS_NOTHING, RAN_AWAY
 from rdream._report.findings import Findings, some
 
 FEW_VALUES = 6  # a spline with five degrees of freedom would match the means at so many values
@@ -16,15 +16,17 @@ FEW_VALUES = 6  # a spline with five degrees of freedom would match the means at
 
 def next_step(result: Findings, step: str) -> str:
     """A doubtful start comes before any other `step`, since that rests on the fit."""
-    if any(POOR_START in caution for caution in result.cautions):
+    if {RAN_AWAY, EXPLAINS_NOTHING} & {*result.cautions}:
         return "First try other starting values in p0." + f" Failing that: {step}" * bool(step)
     return step or "None is called for. The band in plot() shows what could be missed."
 
 
 def advice(result: Findings, run: Run) -> str:
     """After a rejection: what to change, and whether replicates may be to blame."""
-    text, points = f"Look at plot(). {_change(result, run)}", design_points(run.sample, False)
-    if run.sample.groups is None and np.median(np.bincount(points)[points]) > 1:
+    points = design_points(run.sample, by_extras=False)
+    replicated = bool(np.median(np.bincount(points)[points]) > 1)
+    text = f"Look at plot(). {_change(result, run, replicated)}"
+    if replicated and run.sample.groups is None:
         text += (
             " Most rows share their covariates with others. If such rows are repeated readings "
             "of one sample, they share its error: first name the samples with groups=."
@@ -32,7 +34,7 @@ def advice(result: Findings, run: Run) -> str:
     return text
 
 
-def _change(result: Findings, run: Run) -> str:
+def _change(result: Findings, run: Run, replicated: bool) -> str:
     """A rejection along the index may also be the fault of the response's scale."""
     kind, variables, _ = locate(run)
     names, glm = some(result.misfit), isinstance(result.model, Generalised)
@@ -41,7 +43,7 @@ def _change(result: Findings, run: Run) -> str:
         return ("Add a constant to the curve, as a baseline. " * bool(run.constant) + freer).strip()
     if run.constant and not result.suggestion:
         return "Add the constant, as by sm.add_constant(X) or Linear(intercept=True)."
-    if [bool(v.levels) for v in run.sample.variables] == [True, True] and not run.constant:
+    if replicated and not run.constant and [bool(v.levels) for v in run.sample.variables] == [1, 1]:
         step = f"The answer is {_crossed(result, run)}, which fits the mean of every cell."
         simpler = " The formula below is simpler, and may do instead." * bool(result.suggestion)
         return f"{step} Nothing is then left to test.{simpler}"

@@ -17,7 +17,8 @@ FEW_CLUSTERS = 20  # with fewer, cluster-robust inference is commonly held to be
 RARE = 0.001  # the chance that sound remote rows move a fit far enough to raise a caution
 RUNAWAY = 100  # times its start; a parameter that ends further off, undetermined, has run away
 NEXT_TO_NOTHING = 0.05  # error scales gained on a row, which is an R-squared of about 0.1
-POOR_START = "The starting values in p0 may be poor"
+POOR = "The starting values in p0 may be poor: the fit {}. Start with a curve near the data."
+RAN_AWAY, EXPLAINS_NOTHING = POOR.format("has run away"), POOR.format("explains next to nothing")
 
 
 def cautions(verdict: Verdict, name: Callable[[Mask], str]) -> Iterator[str]:
@@ -46,28 +47,21 @@ def cautions(verdict: Verdict, name: Callable[[Mask], str]) -> Iterator[str]:
         )
 
 
-def has_run_away(sample: Sample, fit: Fit) -> bool:
-    """Whether a curve's fit still drifts, or has a parameter far off that the data do not fix."""
+def poor_start(sample: Sample, fit: Fit) -> str:
+    """The caution on a curve whose fit has run away or explains next to nothing, or else "".
+
+    The gain over a constant is taken in absolute residuals, so that outliers hardly sway it.
+    """
     if not isinstance(sample.model, Nonlinear):
-        return False
+        return ""
     far = np.abs(fit.params) > RUNAWAY * np.maximum(np.abs(sample.model.p0), 1)
     # The tangent times the parameters gives their standard errors as shares of themselves.
     _, lengths, axes = np.linalg.svd(fit.tangent * fit.params / fit.scale, full_matrices=False)
     errors = np.linalg.norm(axes / np.maximum(lengths, 1e-100)[:, None], axis=0)
-    return bool((errors[far] > 1).any()) or not fit.converged
-
-
-def start_caution(sample: Sample, fit: Fit) -> Iterator[str]:
-    """The gain over a constant is taken in absolute residuals, so that outliers hardly sway it."""
+    if (errors[far] > 1).any() or not fit.converged:
+        return RAN_AWAY
     gains = (np.abs(sample.y - np.median(sample.y)) - np.abs(fit.residuals)) / fit.scale
-    gain = gains.clip(-MISSED).mean()  # a row set aside may miss by any amount
-    away = has_run_away(sample, fit)
-    if away or (isinstance(sample.model, Nonlinear) and gain < NEXT_TO_NOTHING):
-        what = "parameters have run away" if away else "fit explains next to nothing"
-        yield (
-            f"{POOR_START}, since the curve's {what}. Choose p0 so that f(x, *p0) passes near the "
-            "data, and test again."
-        )
+    return EXPLAINS_NOTHING if gains.clip(-MISSED).mean() < NEXT_TO_NOTHING else ""
 
 
 def _effect_of_remote_rows(run: Run) -> str:

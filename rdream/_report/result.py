@@ -13,7 +13,7 @@ from rdream._inputs.sample import Outcome, Sample
 from rdream._inputs.table import Table
 from rdream._models.curves import REPEATED_SCALE, Nonlinear, SingleIndex
 from rdream._models.fit import NORMAL_MAD
-from rdream._report.cautions import cautions, has_run_away, start_caution
+from rdream._report.cautions import RAN_AWAY, cautions, poor_start
 from rdream._report.findings import Findings, name_rows
 from rdream._report.serial import serial_caution
 from rdream._report.summary import Summary, summarise
@@ -105,7 +105,8 @@ def build_result(
 ) -> LackOfFitResult:
     """`verdict` is the calibrated test's, and None for a published one."""
     fit, run, notes = outcome.fit, verdict.run if verdict else None, [*table.cautions]
-    notes += start_caution(sample, fit)
+    if start := poor_start(sample, fit):
+        notes.append(start)
     if verdict and run:
         set_aside = ~run.fit.used[run.stands_for]
         far = (run.fit.misses() > MISSED)[run.stands_for]
@@ -133,7 +134,7 @@ def build_result(
         dropped=table.dropped,
         params=pd.Series(fit.params, sample.parameters) if named else fit.params,
         residuals=pd.Series(fit.residuals, table.labels) if table.labelled else fit.residuals,
-        converged=bool(fit.converged) and not has_run_away(sample, fit),
+        converged=bool(fit.converged) and start != RAN_AWAY,
         response=table.names[0],
         covariates=sample.covariates,
         directions=unit_columns(outcome.directions),
