@@ -47,10 +47,11 @@ def cautions(verdict: Verdict, name: Callable[[Mask], str]) -> Iterator[str]:
         )
 
 
-def poor_start(sample: Sample, fit: Fit) -> str:
+def poor_start(sample: Sample, fit: Fit, passes: bool) -> str:
     """The caution on a curve whose fit has run away or explains next to nothing, or else "".
 
-    The gain over a constant is taken in absolute residuals, so that outliers hardly sway it.
+    The gain over a constant is taken in absolute residuals, so that outliers hardly sway it. A
+    curve that `passes` may just be noisy, so it need only gain what its parameters would by chance.
     """
     if not isinstance(sample.model, Nonlinear):
         return ""
@@ -61,7 +62,8 @@ def poor_start(sample: Sample, fit: Fit) -> str:
     if (errors[far] > 1).any() or not fit.converged:
         return RAN_AWAY
     gains = (np.abs(sample.y - np.median(sample.y)) - np.abs(fit.residuals)) / fit.scale
-    return EXPLAINS_NOTHING if gains.clip(-MISSED).mean() < NEXT_TO_NOTHING else ""
+    least = min(NEXT_TO_NOTHING, len(fit.params) / len(gains)) if passes else NEXT_TO_NOTHING
+    return EXPLAINS_NOTHING if gains.clip(-MISSED).mean() < least else ""
 
 
 def _effect_of_remote_rows(run: Run) -> str:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from rdream._base import unit_columns
+from rdream._base import LEVEL, unit_columns
 from rdream._calibrated.place import locate
 from rdream._calibrated.procedure import MISSED
 from rdream._calibrated.readings import Verdict
@@ -105,7 +105,8 @@ def build_result(
 ) -> LackOfFitResult:
     """`verdict` is the calibrated test's, and None for a published one."""
     fit, run, notes = outcome.fit, verdict.run if verdict else None, [*table.cautions]
-    if start := poor_start(sample, fit):
+    passes = outcome.pvalue > LEVEL and not (verdict and verdict.dissent)
+    if start := poor_start(sample, fit, passes):
         notes.append(start)
     if verdict and run:
         set_aside = ~run.fit.used[run.stands_for]

@@ -159,7 +159,8 @@ def _verdict(result: Findings) -> Iterator[tuple[str, str]]:
 def _constant(run: Run) -> Iterator[tuple[str, str]]:
     if found := run.constant:
         size = f"about {found.size:.3g}, with a standard error of {found.error:.2g}"
-        yield "Constant", f"The constant is missing from the model. It is {size}."
+        doubt = " Some or all of it may be due to a bend." * int(run.evidence.pvalue <= LEVEL)
+        yield "Constant", f"The constant is missing from the model. It is {size}.{doubt}"
 
 
 def _magnitude(result: Findings, run: Run) -> str:

@@ -82,6 +82,13 @@ def test_the_test_of_a_mean_is_the_t_test_of_statsmodels(line):
     assert np.log(ours.pvalue) == pytest.approx(np.log(expected))
 
 
+def test_a_bend_that_may_imitate_a_constant_is_named_too(line):
+    result = quick("I(y - 5 + x**2) ~ 0 + x", data=line)
+    assert "may be due to a bend" in words(result)
+    assert result.misfit == ("x",)
+    assert "bend" not in words(quick("y ~ 0 + x", data=line))
+
+
 def test_a_glm_without_its_intercept(line):
     data = line.assign(y=np.random.default_rng(0).poisson(np.exp(1 + 0.2 * line["x"])))
     result = quick(smf.glm("y ~ x - 1", data, family=sm.families.Poisson()).fit())

@@ -117,6 +117,13 @@ def test_a_large_parameter_that_the_data_fix_has_not_run_away():
     assert (result.converged, result.cautions) == (True, ())
 
 
+def test_a_noisy_curve_that_passes_is_not_blamed():
+    x = np.linspace(1, 9, 1000)
+    y = np.random.default_rng(0).normal(2 * x / (2 + x))
+    result = quick(y, x, model=rdream.Nonlinear(lambda x, a, k: a * x / (k + x), [1, 1]))
+    assert (result.verdict, result.cautions) == ("not rejected", ())
+
+
 def test_repeated_readings_are_told_of_groups(table):
     rng, x = np.random.default_rng(1), np.repeat([1, 2, 4, 6, 8, 10, 15, 20.0], 3)
     y = 3 * x + np.repeat(rng.normal(0, 0.5, 8), 3) + rng.normal(0, 0.1, 24)
