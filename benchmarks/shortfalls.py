@@ -1,4 +1,4 @@
-"""The five known shortfalls of the default test, which docs/calibrated.md gives as its limits.
+"""The known shortfalls of the default test, which docs/calibrated.md gives as its limits.
 
 Each keeps its target, and shows as missed in calibration.csv. It is listed here cell by cell
 with its recorded rate, so that it excuses neither another cell nor a rate that is clearly worse.
@@ -8,7 +8,7 @@ import math
 from typing import Any, NamedTuple
 
 # In standard errors of the difference between two runs. With a new seed, chance alone then fails
-# one of the 26 cells below in about one run of 30.
+# one of the cells below in about one run of 30.
 NOISE = 3
 
 
@@ -60,6 +60,10 @@ SHORTFALLS = {
             ("dilution series", -1, "calibrated", 0.08),
             ("dilution series", -1, "trust", 0.08),
         )
+    ],
+    "outliers that follow a curve of their own, in a large sample": [
+        _cell(rate, 500, "size, no constant", scenario, n=2000, p=p, a=0)
+        for scenario, p, rate in (("H21", 4, 0.148), ("H31", 8, 0.158))
     ],
     "power in single cells of Tables 1 and 2": [
         _cell(rate, reps, "power, cells of Tables 1 and 2", "H11", error=error, n=n, p=8, a=a)
