@@ -136,12 +136,14 @@ STUDIES = {  # the scenarios, the grid and the tests
 def simulate(scenarios, methods, grid):
     """The rates of the paper's tests, and then of those that fit an intercept."""
     found = [rdream.simulate(scenarios, methods=methods, **grid, **book.settings)]
-    more = {"gwz+intercept": "gwz"} if "gwz" in methods else {}
+    # Study 3 stores another function as "gwz+intercept", so this one has its own label there.
+    more = {"gwz, with an intercept": "gwz"} if "gwz" in methods else {}
     more |= {"calibrated": "calibrated"} if ours else {}
     if more:
         with_intercept = [scenario.replace(model=rdream.Linear()) for scenario in scenarios]
         found.append(rdream.simulate(with_intercept, methods=more, **grid, **book.settings))
-    return pd.concat(found, ignore_index=True)
+    rates = pd.concat(found, ignore_index=True)
+    return rates.replace({"method": {"gwz, with an intercept": "gwz+intercept"}})
 
 
 def as_published(scenarios, grid, methods):
