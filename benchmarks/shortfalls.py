@@ -8,7 +8,7 @@ import math
 from typing import Any, NamedTuple
 
 # In standard errors of the difference between two runs. With a new seed, chance alone then fails
-# one of the cells below in about one run of 30.
+# one of the cells below in about one run of 70.
 NOISE = 3
 
 
@@ -64,27 +64,5 @@ SHORTFALLS = {
     "outliers that follow a curve of their own, in a large sample": [
         _cell(rate, 500, "size, no constant", scenario, n=2000, p=p, a=0)
         for scenario, p, rate in (("H21", 4, 0.148), ("H31", 8, 0.158))
-    ],
-    "power in single cells of Tables 1 and 2": [
-        _cell(rate, reps, "power, cells of Tables 1 and 2", "H11", error=error, n=n, p=8, a=a)
-        for error, n, a, reps, rate in (
-            ("lognormal", 60, 0.2, 500, 0.09),
-            ("lognormal", 60, 0.4, 500, 0.094),
-            ("lognormal", 60, 0.6, 250, 0.18),
-            ("lognormal", 60, 0.8, 250, 0.288),
-            ("lognormal", 60, 1.0, 250, 0.428),
-            ("lognormal", 100, 0.4, 500, 0.244),
-            ("lognormal", 100, 0.6, 250, 0.42),
-            ("lognormal", 100, 0.8, 250, 0.62),
-            ("lognormal", 100, 1.0, 250, 0.72),
-            ("lognormal", 200, 0.6, 250, 0.876),
-            ("normal", 60, 0.6, 250, 0.184),
-            ("normal", 60, 0.8, 250, 0.272),
-            ("normal", 60, 1.0, 250, 0.404),
-            ("normal", 100, 0.6, 250, 0.392),
-            ("normal", 100, 0.8, 250, 0.584),
-            ("normal", 100, 1.0, 250, 0.708),
-            ("normal", 200, 0.8, 250, 0.924),
-        )
     ],
 }

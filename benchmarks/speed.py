@@ -94,6 +94,13 @@ def first_answers() -> None:
 
 
 def main() -> None:
+    # These come first, because a child's peak memory starts at that of this process.
+    print("One test in a fresh process, with its peak memory:", flush=True)
+    cases = [(method, 20_000, 8) for method in ("opg", "dee", "wq", "gwz", "zheng")]
+    cases += [("calibrated", n, p) for n, p in ((1000, 6), (10_000, 10), (100_000, 10))]
+    for case in cases:
+        subprocess.run([sys.executable, "-c", ONE_TEST, *map(str, case)], check=True)
+
     ours = partial(rdream.simulate, H11, n=200, p=8, methods=["opg", "dee"], progress=False)
     plain(2), ours(reps=8), ours(reps=2000, n_jobs=2)  # compile, and start the workers
     slow, one, two = best_times(
@@ -118,12 +125,6 @@ def main() -> None:
         print(f"  {jobs} worker(s)     {again / first:6.1%}")
 
     first_answers()
-
-    print("One test in a fresh process, with its peak memory:", flush=True)
-    cases = [(method, 20_000, 8) for method in ("opg", "dee", "wq", "gwz", "zheng")]
-    cases += [("calibrated", n, p) for n, p in ((1000, 6), (10_000, 10), (100_000, 10))]
-    for case in cases:
-        subprocess.run([sys.executable, "-c", ONE_TEST, *map(str, case)], check=True)
 
 
 if __name__ == "__main__":
