@@ -67,7 +67,8 @@ def make(project, tmp_path):
     kernel = tmp_path / "jupyter" / "kernels" / "python3"
     kernel.mkdir(parents=True)
     (kernel / "kernel.json").write_text(json.dumps({"argv": ["false"], "display_name": "other"}))
-    inherited = {k: v for k, v in os.environ.items() if k not in ("ACTG175", "MAKEFLAGS", "MFLAGS")}
+    ours = "ACTG175", "MAKEFLAGS", "MFLAGS", "MAKELEVEL"  # as set by `make test`
+    inherited = {k: v for k, v in os.environ.items() if k not in ours}
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         inherited["ACTG175_URL"] = f"http://127.0.0.1:{closed.getsockname()[1]}/"
