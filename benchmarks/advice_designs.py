@@ -1,10 +1,10 @@
 """Data whose truth is a logarithm or a power law, and whether the first suggestion says so."""
 
-import warnings
 from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
+from diagnostics import without_cautions
 from numpy.random import Generator
 
 import rdream
@@ -34,8 +34,7 @@ def relative_errors(rng: Generator, signal: Array) -> Array:
 def first_suggestion(y: Array, X: Array, rng: Generator, form: str) -> SimpleNamespace:
     """The statistic is one if the suggestion begins with `form`."""
     data = pd.DataFrame(X).add_prefix("x")
-    with warnings.catch_warnings(action="ignore", category=rdream.CautionWarning):
-        result = rdream.lack_of_fit("y ~ " + " + ".join(data), data=data.assign(y=y), rng=rng)
+    result = without_cautions("y ~ " + " + ".join(data), data=data.assign(y=y), rng=rng)
     found = (result.suggestion or "").startswith(form)
     return SimpleNamespace(pvalue=result.pvalue, statistic=float(found))
 

@@ -42,18 +42,18 @@ def serial_errors(rng: Generator, n: int, rho: float = 0.0) -> Array:
     return np.asarray(lfilter([1], [1, -rho], rng.normal(size=n + BURN_IN))[BURN_IN:])
 
 
-def _test(*arguments: Any, **options: Any) -> rdream.LackOfFitResult:
+def without_cautions(*arguments: Any, **options: Any) -> rdream.LackOfFitResult:
     with warnings.catch_warnings(action="ignore", category=rdream.CautionWarning):
         return rdream.lack_of_fit(*arguments, **options)
 
 
 def magnitude(y: Array, X: Array, rng: Generator) -> SimpleNamespace:
-    result = _test(y, X, rng=rng)
+    result = without_cautions(y, X, rng=rng)
     return SimpleNamespace(pvalue=result.pvalue, statistic=result.misfit_size)
 
 
 def caution(y: Array, X: Array, rng: Generator) -> SimpleNamespace:
-    result = _test(y, X, rng=rng)
+    result = without_cautions(y, X, rng=rng)
     found = any("serial correlation" in text for text in result.cautions)
     return SimpleNamespace(pvalue=result.pvalue, statistic=float(found))
 
@@ -62,13 +62,13 @@ def advice(y: Array, X: Array, rng: Generator) -> SimpleNamespace:
     """Follow the suggestions. The statistic is 1 for a pass, and -1 for a repeat or a refusal."""
     data = pd.DataFrame(X).add_prefix("x")
     formulas, data["y"] = ["y ~ " + " + ".join(data)], y
-    first = result = _test(formulas[0], data=data, rng=rng)
+    first = result = without_cautions(formulas[0], data=data, rng=rng)
     while result.suggestion and len(formulas) <= ROUNDS:
         if result.suggestion in formulas:
             return SimpleNamespace(pvalue=first.pvalue, statistic=-1.0)
         formulas.append(result.suggestion)
         try:
-            result = _test(formulas[-1], data=data, rng=rng)
+            result = without_cautions(formulas[-1], data=data, rng=rng)
         except rdream.UntestableError:
             return SimpleNamespace(pvalue=first.pvalue, statistic=-1.0)
     return SimpleNamespace(pvalue=first.pvalue, statistic=float(result.verdict == "not rejected"))

@@ -17,7 +17,7 @@ import eye_designs
 import numpy as np
 import pandas as pd
 import survey_designs
-from diagnostics import diagnostics, share
+from diagnostics import diagnostics, share, without_cautions
 from model_designs import DESIGNS
 from verdict_designs import LAYOUTS, MISSCALED, SKEWED, bad_replicate, replicated
 
@@ -47,8 +47,7 @@ def pooled(rates: pd.DataFrame, by: list[str]) -> pd.DataFrame:
 
 def verdict(y: Any, X: Any, rng: Any, leverage: Any = "screen") -> SimpleNamespace:
     """The default test's p-value, with a statistic of one if the verdict is "inconclusive"."""
-    with warnings.catch_warnings(action="ignore", category=rdream.CautionWarning):
-        result = rdream.lack_of_fit(y, X, rng=rng, leverage=leverage)
+    result = without_cautions(y, X, rng=rng, leverage=leverage)
     return SimpleNamespace(pvalue=result.pvalue, statistic=float(result.verdict == "inconclusive"))
 
 

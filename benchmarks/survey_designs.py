@@ -1,15 +1,14 @@
 """A 0/1 response with whole `var_weights`, which are a survey's weights or a tally's counts."""
 
-import warnings
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 import statsmodels.api as sm
+from diagnostics import without_cautions
 from numpy.random import Generator
 from scipy.special import expit
 
-import rdream
 from rdream import Scenario, parts
 from rdream._base import Array
 
@@ -45,8 +44,7 @@ def one_row_each(y: Array, X: Array, rng: Generator) -> Weighted:
 def _test(weigh: Callable[..., Weighted], y: Array, X: Array, rng: Generator) -> float:
     y, X, weights = weigh(y, X, rng)
     fit = sm.GLM(y, sm.add_constant(X), sm.families.Binomial(), var_weights=weights).fit()
-    with warnings.catch_warnings(action="ignore", category=rdream.CautionWarning):
-        return rdream.lack_of_fit(fit, rng=rng).pvalue
+    return without_cautions(fit, rng=rng).pvalue
 
 
 def tests(*ways: Callable[..., Weighted]) -> dict[str, Callable[..., float]]:
