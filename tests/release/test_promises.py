@@ -22,7 +22,7 @@ import rdream
 from rdream.compendium.paper import estimates
 
 HERE = Path(__file__).parent
-COMMITS = {"0.1.0": "147e1e9", "0.2.0": "d38962e", "0.3.0": "6b7357c"}
+COMMITS = {"0.1.0": "147e1e9", "0.2.0": "d38962e", "0.3.0": "6b7357c", "0.4.0": "716d1e1"}
 RELEASED = {name: json.loads((HERE / f"interface-{name}.json").read_text()) for name in COMMITS}
 # Two notebooks sweep long lists. Shorter ones run the same code in a fraction of the time.
 SHORTER = {
