@@ -58,7 +58,7 @@ all: $(NOTEBOOKS:%=$(STAMPS)/%.done) ## run every notebook that is out of date
 # With two notebooks at a time, one computes while the other starts up or draws its figures.
 TWO_AT_A_TIME = --no-print-directory $(if $(filter -j% j,$(MAKEFLAGS)),,-j2)
 
-paper: $(ENV) ## only the tutorial, theory, studies, HIV analysis and report
+paper: $(ENV) ## only the tutorial, theory, studies, HIV analysis, larger designs and report
 	@$(MAKE) $(TWO_AT_A_TIME) $(call stamps,01_%) $(REPORT)
 	@cat $(TRIAL) >&2
 
@@ -110,6 +110,7 @@ help: ## list the targets
 	@echo "          OUT=figures EXECUTED=notebooks/executed PYTHON=python3"
 	@echo "Any parameter of one notebook: make study1 PARAMS='ns: [50, 500], reps: 200'"
 	@echo "The paper under another contamination: make stress PARAMS='contamination: stuck_value'"
+	@echo "That contamination in larger samples: make more_rows PARAMS='contamination: stuck_value'"
 	@echo "Some stages of the calibration: make calibration STAGE='sizes powers'"
 
 .venv/installed: requirements.txt pyproject.toml
@@ -135,7 +136,7 @@ $(HIV): notebooks/09_hiv.py $(LIBRARY) $(SETTINGS) $(TRIAL)
 	@if test -s $(TRIAL); then : > $@; else $(RUN); fi
 
 $(REPORT): notebooks/13_replication_report.py $(LIBRARY) $(SETTINGS) $(TRIAL) \
-		$(call stamps,02_% 03_% 04_% 05_% 06_% 07_% 08_% 09_% 14_%)
+		$(call stamps,02_% 03_% 04_% 05_% 06_% 07_% 08_% 09_% 14_% 18_%)
 	@$(RUN) $$(test -s $(TRIAL) && echo --no-hiv)
 
 # With PARAMS a notebook runs alone, every time, and leaves no stamp.

@@ -13,7 +13,7 @@ from hypothesis import settings
 from rdream.compendium import project_root
 from rdream.compendium.paper import trial
 
-SHIPPED = 17  # the notebooks' highest number
+SHIPPED = 18  # the notebooks' highest number
 
 matplotlib.use("Agg")
 settings.register_profile("quick", derandomize=True, max_examples=15, deadline=None, database=None)

@@ -5,6 +5,7 @@ from statsmodels.stats.proportion import proportion_confint
 
 HIGHEST_SIZE = 0.10  # twice the 5% level: a user would be misled by more
 RISK = 0.05  # the most that the chance of a wrong "keeps", or of a wrong "loses", may be
+MOST_MISSING = 0.05  # a missing p-value counts as no rejection, so more would distort the rates
 KEPT, LOST, TOO_FEW = "keeps its level", "loses its level", "too few replications"
 
 

@@ -60,7 +60,7 @@ def tiny(project):
 
 def test_every_notebook_runs_without_the_trial_table(project, make, tiny, contaminations):
     log = make("-j2", "quick", "REPS=4")
-    assert log.count("Finished") == 17
+    assert log.count("Finished") == 18
     assert "The HIV results were NOT rerun" in log.splitlines()[-3]
     assert not (project / "figures").exists()
     figures = project / "build" / "quick" / "figures"
@@ -96,12 +96,12 @@ def test_a_new_contamination_reruns_only_the_notebooks_that_use_it(project, make
     make("--touch")
     always = planned(make("--dry-run"))  # a dry run cannot know that the HIV table is unchanged
     os.utime(contaminations, (later := stamps.stat().st_mtime + 60, later))
-    assert set(planned(make("--dry-run"))) - set(always) == {"12", "16", "17"}
+    assert set(planned(make("--dry-run"))) - set(always) == {"12", "16", "17", "18"}
 
 
 def test_make_paper_runs_the_report_last_and_none_of_our_chapters(make):
     *before, last = planned(make("--dry-run", "paper"))
-    assert sorted(before) == [f"0{k}" for k in range(1, 10)] + ["14"]
+    assert sorted(before) == [f"0{k}" for k in range(1, 10)] + ["14", "18"]
     assert last == "13"
 
 

@@ -1,0 +1,453 @@
+# ---
+# jupyter:
+#   jupytext:
+#     formats: ipynb,py:percent
+#     notebook_metadata_filter: -jupytext.text_representation
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # More rows and more covariates
+#
+# **Do the paper's findings last beyond the sizes that it tried?**
+#
+# The paper's simulations stop at 200 rows, and give Wang-Qu at most four covariates. Studies
+# [1](06_study1.ipynb), [2](07_study2.ipynb) and [3](08_study3.ipynb) grade its claims at those
+# sizes. Here we go further. These questions are ours, so their answers change none of those grades.
+#
+# To see what outliers of your own do as the sample grows, name them as you do for
+# [`make stress`](17_stress.ipynb):
+#
+# ```sh
+# make more_rows PARAMS='contamination: stuck_value'
+# make more_rows PARAMS='contamination: slipped_decimal, parameters: {factor: [10, 100]}'
+# ```
+#
+# Such a run prints its answer, and writes `more_rows.png` and `more_rows.csv` to
+# `build/params/figures/`. You can also set `ns`, the numbers of rows. OPG takes far longer than the
+# other tests in a large sample, so it stops at `opg_up_to` rows.
+
+# %% tags=["parameters"]
+contamination = None
+parameters = {}
+ns = [200, 400, 800, 1600, 3200]
+opg_up_to = 1600
+ps = [2, 4, 6, 8]
+constants = [0.5, 1.0, 1.4, 1.8, 2.2, 2.6, 3.0, 3.5, 4.0, 6.0, 12.0, 24.0]
+reps = 600
+seed = 1
+jobs = -1
+out = "build/lab"
+store = "build/store"
+
+# %%
+import dataclasses
+import sys
+
+import numpy as np
+import pandas as pd
+
+import rdream
+from rdream.compendium import Notebook
+from rdream.compendium.cases import ADVICE, Case, cases_of, in_one_table
+from rdream.compendium.level import HIGHEST_SIZE, KEPT, LOST, MOST_MISSING, TOO_FEW, judge_level
+from rdream.compendium.outputs.figures import draw_methods, label, legend, literal, panels, typeset
+from rdream.compendium.outputs.tables import escape_markdown
+from rdream.compendium.paper import printed
+from rdream.compendium.paper.estimates import RATE, Gap
+from rdream.compendium.paper.experiments import measure
+from rdream.compendium.paper.theory import centred_ranks, published_test, steps_of
+from rdream.parts import index
+from rdream.scenarios import H11, H21, H31
+
+book = Notebook(out, seed=seed, reps=reps, jobs=jobs, store=store)
+
+# %% [markdown]
+# ## Three kinds of outlier
+#
+# We take one design from each study, with the model true. The response is then
+# $y = u + \varepsilon$, where the index $u$ is a weighted sum of the covariates and the error
+# $\varepsilon$ is standard normal. Each study spoils 10% of the rows, chosen at random.
+#
+# | Study | Covariates | A spoiled response is | Its distance from the line, on average |
+# |---|---|---|---|
+# | 1 ($H_{11}$) | 8 | $u + 5 + \varepsilon$ | 5, wherever the row lies |
+# | 2 ($H_{21}$) | 4 | $5.5 \cos(3 \pi u) + \varepsilon$ | a wave in $u$ |
+# | 3 ($H_{31}$) | 8 | $6 \exp(-\lvert u \rvert) + \varepsilon$ | a peak at $u = 0$ |
+#
+# If you name a contamination, we first try it on a few data sets of every design, so that a mistake
+# in it stops the run at once.
+
+# %% tags=["hide-input"]
+STUDIES = {"Study 1": H11, "Study 2": H21, "Study 3": H31.replace(rate=0.1)}
+PAPER, CLEAN, CONTROL = "the paper's outliers", "no outliers", "the control's outliers"
+NAMES = {PAPER: "paper", CLEAN: "none", CONTROL: "control"}  # in the column `contamination`
+
+if not all(isinstance(values, list) and values for values in (ns, ps, constants)):
+    raise ValueError("ns, ps and constants must each be a list of numbers, as in ns: [200, 800].")
+if any(p % 2 for p in ps):
+    raise ValueError(f"Study 2 needs even numbers of covariates, but ps is {ps}.")
+if min(ns) > opg_up_to:
+    raise ValueError(f"OPG would not run at all; raise opg_up_to to {min(ns)} or more.")
+if contamination is None and parameters:
+    raise ValueError("parameters belong to a contamination; name one, as in contamination: NAME.")
+
+cases, unchanged = {}, {}
+if contamination is not None:
+    import contaminations
+
+    cases = cases_of(contamination, parameters, contaminations)
+for key, case in cases.items():
+    if case.name in NAMES.values():
+        cases[key] = case = dataclasses.replace(case, name=f"own_{case.name}")
+    designs = {study: ([scenario], {"n": ns}) for study, scenario in STUDIES.items()}
+    if warning := case.trial(designs, seed):
+        unchanged[case.title] = warning
+        book.hint(f"{warning} {ADVICE}")
+
+# %% [markdown]
+# ## Why the number of rows should matter
+#
+# As the [tutorial](01_tutorial.ipynb) shows, RDREAM ranks the residuals, and asks whether rows with
+# a similar index have similar ranks. Under a true model the mean rank is the same at every value of
+# the index.
+#
+# Study 1's outliers leave that so. They are equally likely and equally large everywhere, so they
+# only give the errors another distribution, which ranks do not mind. The outliers of Studies 2
+# and 3 follow a curve of the index. Where the curve is above the line they take high ranks, and
+# where it is below they take low ones. The mean rank then depends on the index, and that is just
+# what the test calls misfit.
+#
+# Ranks limit how far one row can pull, so the pattern is faint, and noise hides it in a small
+# sample. But the noise shrinks as the rows grow in number, and the pattern does not. The paper's
+# own [Theorem 2](03_local_drift.ipynb) says that a departure of fixed size is found in the end. The
+# test cannot know that we blame this one on the outliers.
+#
+# A *control* puts this explanation to the test. It gives each spoiled row the distance from the
+# line that it would have had at other covariates, drawn afresh. The outliers are then as many and
+# as large as the paper's, with the same distribution, but unrelated to the row's own covariates. If
+# the explanation is right, they should do no such harm. Study 1 is its own control.
+
+
+# %%
+def control_for(scenario):
+    def unrelated(rng, X, y, signal, noise, rows):
+        fresh = rng.standard_normal(X.shape)
+        spoiled = scenario.contamination(X=fresh, y=index(fresh) + noise, noise=noise, rows=rows)
+        y[rows] = (signal + spoiled - index(fresh))[rows]
+        return y
+
+    return Case(NAMES[CONTROL], unrelated, {"rate": 0.1})
+
+
+controls = {study: control_for(STUDIES[study]) for study in ("Study 2", "Study 3")}
+
+# %% tags=["hide-input"]
+MANY = 400_000  # rows, so that the noise in a slice's mean rank is far below the pattern
+EDGES = np.linspace(-2, 2, 61)  # ten slices to each of Study 2's waves
+
+
+def draw_mean_rank(ax, scenario, **style):
+    data = rdream.replay(scenario, rep=0, seed=seed, n=MANY)
+    u = index(data.X)
+    means = pd.Series(centred_ranks(data.y - u)).groupby(pd.cut(u, EDGES), observed=False).mean()
+    ax.plot((EDGES[:-1] + EDGES[1:]) / 2, means.to_numpy(), **style)
+
+
+figure, axes = panels(1, 3, sharey=True)
+for ax, (study, scenario) in zip(axes, STUDIES.items(), strict=True):
+    draw_mean_rank(ax, scenario, color="black", label=PAPER)
+    if study in controls:
+        control = scenario.replace(contamination=controls[study].function)
+        draw_mean_rank(ax, control, color="#E69F00", linestyle="--", label=CONTROL)
+    ax.set(title=study, xlabel="index $u$")
+axes[0].set_ylabel("mean centred rank")
+book.figure(
+    legend(figure),
+    caption=f"The mean rank of the distance from the true line, in {MANY:,} rows, by slices of the "
+    "index. Centred ranks run from -0.5 to 0.5. A flat curve leaves the test nothing to find.",
+)
+
+# %% [markdown]
+# ## The size as the rows grow
+#
+# A test's *size* is how often it rejects the true model, and should be 5%. We run both versions of
+# RDREAM, OPG and DEE, and the test of Guo, Wang and Zhu, which uses least-squares residuals in
+# place of ranks. The paper's fits have no intercept, so any outliers that lift the mean response
+# leave those residuals positive on average. We therefore run Guo-Wang-Zhu with an intercept too.
+
+# %%
+RDREAM, INTERCEPT = ["opg", "dee"], "gwz, intercept"
+METHODS = [*RDREAM, "gwz", INTERCEPT]
+
+
+def sizes_of(scenario, grid):
+    """Every test at every n. At one n, all see the same data sets."""
+    small, large = [n for n in ns if n <= opg_up_to], [n for n in ns if n > opg_up_to]
+    runs = [
+        (scenario, ["opg", "dee", "gwz"], small),
+        (scenario, ["dee", "gwz"], large),
+        (scenario.replace(model=rdream.Linear()), {INTERCEPT: "gwz"}, ns),
+    ]
+    return pd.concat(
+        rdream.simulate(design, methods=methods, **grid | {"n": some}, **book.settings)
+        for design, methods, some in runs
+        if some
+    )
+
+
+def under(case, scenario):
+    (spoiled,), grid = case.spoil([scenario], {})
+    return case.named(sizes_of(spoiled, grid)).drop(columns="error", errors="ignore")
+
+
+def as_published(scenario):
+    return sizes_of(scenario, {"rate": 0.1}).assign(contamination=NAMES[PAPER])
+
+
+def without_outliers(scenario):
+    return under(Case(NAMES[CLEAN], scenario.contamination, {"rate": 0.0}), scenario)
+
+
+found = {
+    case.title: {study: under(case, scenario) for study, scenario in STUDIES.items()}
+    for case in cases.values()
+}
+found[PAPER] = {study: as_published(scenario) for study, scenario in STUDIES.items()}
+found[CONTROL] = {study: under(case, STUDIES[study]) for study, case in controls.items()}
+found[CLEAN] = {study: without_outliers(scenario) for study, scenario in STUDIES.items()}
+
+# %% tags=["hide-input"]
+table = in_one_table([rates for studies in found.values() for rates in studies.values()])
+book.save(table, "more_rows")
+
+figure, spare = panels(figsize=(8.4, 0.8 + 2.3 * len(found)))
+spare.remove()
+for strip, (kind, studies) in zip(figure.subfigures(len(found)), found.items(), strict=True):
+    strip.suptitle(literal(kind), fontweight="bold")
+    axes = strip.subplots(1, len(STUDIES), sharey=True)
+    for ax, study in zip(axes, STUDIES, strict=True):
+        rates = studies[study] if study in studies else found[PAPER][study]
+        draw_methods(ax, rates, "n", "rejection_rate")
+        ax.axhline(0.05, color="0.4", linewidth=0.8, label="5% level")
+        design = f"p = {rates['p'].iloc[0]}" if study in studies else "its own control"
+        ax.set(title=typeset(f"{study}, {design}"), xscale="log", ylim=(-0.03, 1.03))
+        ax.set_xticks(ns, map("{:,}".format, ns))
+        ax.minorticks_off()
+    axes[0].set_ylabel("size")
+last_opg = table.query("method == 'opg'")["n"].max()
+book.figure(
+    legend(figure),
+    "more_rows",
+    "The model is true throughout, so every curve should stay on the 5% line. OPG is run up to "
+    f"{last_opg:,} rows. Apart from their outliers, Studies 1 and 3 are the same design. Bands are "
+    "two standard errors.",
+)
+blocks = {
+    (kind, study): rates.assign(test=rates["method"].map(label)).pivot_table(
+        "rejection_rate", "test", "n", sort=False
+    )
+    for kind, studies in found.items()
+    for study, rates in studies.items()
+}
+book.show(pd.concat(blocks, names=["under", "design"]).rename(columns="n = {:,}".format))
+
+# %% [markdown]
+# A test *keeps its level* if its size is below 0.10, twice what it should be, at every $n$ that we
+# ran. It *loses its level* if its size is above 0.10 at one of them. Each grade below goes by the
+# measured sizes. Its note says where exact 95% confidence limits, as in
+# [`make stress`](17_stress.ipynb), leave the matter open.
+
+
+# %% tags=["hide-input"]
+def of(rates, method):
+    return rates[rates["method"] == method].sort_values("n")
+
+
+def course(sizes):
+    """The size at the least and the greatest n, and at its peak."""
+    shown = sizes.iloc[sorted({0, sizes["rejection_rate"].argmax(), len(sizes) - 1})]
+    return ", ".join(f"{row.rejection_rate:.3f} at n = {row.n:,}" for row in shown.itertuples())
+
+
+def ask(place, question, parts):
+    """Grade whether every part, which is one test's sizes in one design, keeps its level."""
+    unsure = [name for name, sizes in parts.items() if judge_level(sizes)[0] == TOO_FEW]
+    book.verdict(
+        place,
+        question,
+        {name: sizes["rejection_rate"].max() < HIGHEST_SIZE for name, sizes in parts.items()},
+        " ".join(f"{name}: {course(sizes)}." for name, sizes in parts.items()),
+        f"The size is below {HIGHEST_SIZE:.2f} at every n that was run.",
+        ours=True,
+        note=f"The confidence limits leave this open for {'; '.join(unsure)}." if unsure else "",
+    )
+
+
+for study, rates in found[PAPER].items():
+    question = f"Does RDREAM keep its level under {study}'s outliers as the rows grow?"
+    ask(study, question, {label(method): of(rates, method) for method in RDREAM})
+ask(
+    "Study 3",
+    "Does an intercept let Guo-Wang-Zhu keep its level under Study 3's outliers as the rows grow?",
+    {label(INTERCEPT): of(found[PAPER]["Study 3"], INTERCEPT)},
+)
+ask(
+    "Studies 2 and 3",
+    "Do the tests keep their level if the same outliers are unrelated to the covariates?",
+    {
+        f"{label(method)} in {study}": of(rates, method)
+        for study, rates in found[CONTROL].items()
+        for method in (*RDREAM, INTERCEPT)
+    },
+)
+
+# %% [markdown]
+# ## More covariates
+#
+# Wang-Qu looks for neighbours in all $p$ covariates at once, where RDREAM looks along a few
+# directions. In the paper's Table 2, Wang-Qu has next to no power at $p = 4$. Those rates match a
+# narrow bandwidth, and [a wider one does far better](14_kernels_and_bandwidths.ipynb). Is the
+# paper's point about dimension then only a matter of tuning?
+#
+# We give Wang-Qu its best chance. At each $p$ we try a range of constants $c$ in its bandwidth
+# $c \, n^{-1/(p+4)}$, and keep the one with the most power in these very data sets. No user could
+# choose so well. OPG and DEE keep the paper's constants. The design is Study 2's $H_{21}$, which
+# needs an even $p$, with 200 rows and its outliers. The model is true at $a = 0$, and we measure
+# power at $a = 1$.
+
+
+# %%
+def by_bandwidth(y, X):
+    steps = steps_of(y, X, intercept=False)
+    for method, constant in [("opg", 1.8), ("dee", 0.5), *(("wq", c) for c in constants)]:
+        row = {"bandwidth": constant, "method": method, "converged": steps.robust_fit.converged}
+        try:
+            test = published_test(steps, method, constant=constant)
+            yield row | {"pvalue": test.pvalue, "statistic": test.statistic, "failure": ""}
+        except rdream.UntestableError as error:  # no two rows are neighbours
+            yield row | {"pvalue": np.nan, "statistic": -np.inf, "failure": str(error)}
+
+
+draws = measure(H21, by_bandwidth, book.settings, n=200, p=ps, a=[0, 1])
+tried = rdream.rejection_rates(draws)
+peaks = tried.query("a == 1").groupby(["p", "method"], sort=False)["rejection_rate"].idxmax()
+best = tried.merge(tried.loc[peaks, ["p", "method", "bandwidth"]])
+book.save(best, "more_covariates")
+book.save(tried, "more_covariates_bandwidths")
+
+# %% tags=["hide-input"]
+figure, axes = panels(1, 2)
+for ax, a in zip(axes, (1, 0), strict=True):
+    draw_methods(ax, best[best["a"] == a], "p", "rejection_rate")
+    ax.axhline(0.05, color="0.4", linewidth=0.8, label="5% level")
+    ax.set(title="power, $a = 1$" if a else "size", xticks=ps, xlabel="covariates $p$")
+    ax.set_ylim(0, 1.03 if a else max(ax.get_ylim()[1], HIGHEST_SIZE))
+axes[0].set_ylabel("rejection rate")
+book.figure(
+    legend(figure),
+    "more_covariates",
+    "Wang-Qu at the bandwidth that gives it the most power at each $p$, and RDREAM at the paper's "
+    "bandwidths, under $H_{21}$ with 200 rows. Bands are two standard errors.",
+)
+wang_qu = tried[tried["method"] == "wq"]
+rows = wang_qu.assign(rate=wang_qu["a"].map({0: "size", 1: "power"}))
+book.say("Wang-Qu's rates at every constant. With no two neighbours, it counts as not rejecting.")
+book.show(
+    rows.pivot_table("rejection_rate", ["rate", "p"], "bandwidth").rename(columns="c = {:g}".format)
+)
+
+# %% [markdown]
+# A wide bandwidth also makes Wang-Qu reject too rarely under a true model, because
+# [fitting the model](02_null_normality.ipynb) pulls its statistic down. That costs power too. To
+# see how much, we replace its critical value by the 95th percentile of its statistic in the data
+# sets with $a = 0$, and reject above that. This *size-adjusted power* is not Wang and Qu's test,
+# and needs a true model to simulate from. We again keep the best constant.
+
+# %%
+statistics = draws[draws["method"] == "wq"]
+null = statistics[statistics["a"] == 0].groupby(["p", "bandwidth"])["statistic"]
+critical = null.quantile(0.95, interpolation="higher").rename("critical")
+bent = statistics[statistics["a"] == 1].join(critical, on=["p", "bandwidth"])
+adjusted = (bent["statistic"] > bent["critical"]).groupby([bent["p"], bent["bandwidth"]]).mean()
+adjusted = adjusted.unstack()
+
+# %% tags=["hide-input"]
+power = best[best["a"] == 1].pivot_table("rejection_rate", "p", "method")
+own = best[(best["a"] == 0) & (best["method"] == "wq")].set_index("p")
+columns = {f"{label(method)}'s power": power[method] for method in (*RDREAM, "wq")}
+columns |= {"its size": own["rejection_rate"], "its constant": own["bandwidth"].map("{:g}".format)}
+columns["size-adjusted power"] = adjusted.max(axis=1)
+columns["constant for that"] = adjusted.idxmax(axis=1).map("{:g}".format)
+book.show(pd.DataFrame(columns))
+
+weaker = power[RDREAM].min(axis=1)
+edge = own.index[own["bandwidth"].isin([min(constants), max(constants)])]
+powers = ", ".join(f"{rate:.2f} at p = {p}" for p, rate in power["wq"].items())
+comparison = (
+    f"At its best bandwidth, Wang-Qu's power is {powers}, with sizes of at most "
+    f"{own['rejection_rate'].max():.3f}. OPG and DEE have {weaker.min():.2f} or more throughout."
+)
+remarks = f"Its best size-adjusted power at p = {max(ps)} is {adjusted.loc[max(ps)].max():.2f}."
+if len(edge):
+    remarks += f" At p = {', '.join(map(str, edge))} the best constant is at an end of those tried."
+book.verdict(
+    "Study 2",
+    "Does its best bandwidth give Wang-Qu the power of RDREAM as the covariates grow in number?",
+    {f"p = {p}": Gap(max(lead, 0), RATE) for p, lead in (weaker - power["wq"]).items()},
+    f"{comparison} The design is H21, with n = 200 and a = 1.",
+    "At every p, its power is at most the margin below that of the weaker of OPG and DEE.",
+    ours=True,
+    note=remarks,
+)
+book.say(printed.troubles(table, best))
+
+# %% [markdown]
+# ## Answer
+
+
+# %% tags=["hide-input"]
+def finding(sizes):
+    """What the confidence limits show for one test in one design."""
+    verdict, test = judge_level(sizes)[0], label(sizes["method"].iloc[0])
+    missing = (sizes["failures"] / sizes["reps"]).max()
+    if verdict != LOST and missing > MOST_MISSING:
+        return f"{test} cannot be judged, as it gave no p-value for up to {missing:.0%} of the data"
+    if verdict == KEPT:
+        largest, last = sizes["rejection_rate"].max(), sizes["n"].max()
+        return f"{test} {KEPT} up to n = {last:,} (size at most {largest:.3f})"
+    return f"{test} {LOST if verdict == LOST else 'is undecided'} (size {course(sizes)})"
+
+
+def summary(kind):
+    lines = [f"Under {kind}, with {reps:,} replications:"]
+    lines += [unchanged[kind]] if kind in unchanged else []
+    for study, rates in found[kind].items():
+        lead = f"{study}'s design, p = {rates['p'].iloc[0]}"
+        lines.append("\n  - ".join([lead, *(f"{finding(of(rates, m))}." for m in METHODS)]))
+    return "\n- ".join(lines)
+
+
+def losses(kind):
+    """The tests that are shown to lose their level in some design, and those left undecided."""
+    named = {LOST: [], TOO_FEW: [], KEPT: []}
+    for study, rates in found[kind].items():
+        for method in METHODS:
+            named[judge_level(of(rates, method))[0]].append(f"{label(method)} in {study}")
+    lost = f"the level is lost by {', '.join(named[LOST])}" if named[LOST] else ""
+    unsure = f" Undecided: {', '.join(named[TOO_FEW])}." if named[TOO_FEW] else ""
+    return f"With {kind}, {lost or 'no test is shown to lose its level'}.{unsure}"
+
+
+MEANING = (
+    f"The model is true, and keeping the level means a size below {HIGHEST_SIZE:.2f}. Undecided "
+    "means that the confidence limits lie on both sides of that; more reps may decide it."
+)
+yours = [summary(case.title) for case in cases.values()]
+ours = [summary(PAPER), losses(CONTROL), losses(CLEAN), MEANING, f"{comparison} {remarks}"]
+book.answer(escape_markdown("\n\n".join([*yours, *ours])))
+if yours:  # for the reader who ran make
+    print("", *yours, MEANING, sep="\n\n", end="\n\n", file=sys.__stdout__, flush=True)
