@@ -34,6 +34,10 @@
 # Such a run prints its answer, and writes to `build/params/figures/`. There `stress.md` has the
 # answer, `stress.png` the figure and `stress.csv` every rate. The tables are `stress_table1`,
 # `stress_table2` and `stress_figure3`. Your copy of this page is in `build/params/executed/`.
+#
+# The paper's designs have at most 200 rows, and outliers that are harmless there can do harm in a
+# larger sample. [More rows and more covariates](18_more_rows.ipynb) takes the same `contamination`
+# and `parameters`, and goes further.
 
 # %% tags=["parameters"]
 contamination = "slipped_decimal"
@@ -48,18 +52,15 @@ out = "build/lab"
 store = "build/store"
 
 # %%
-import inspect
-import itertools
 import sys
 
 import contaminations
 import pandas as pd
 
 import rdream
-from rdream import parts
 from rdream.compendium import Notebook
-from rdream.compendium.catalogue import changes_data, contaminations_in, own_name
-from rdream.compendium.level import KEPT, LOST, TOO_FEW, judge_level
+from rdream.compendium.cases import ADVICE, cases_of, command, in_one_table
+from rdream.compendium.level import HIGHEST_SIZE, KEPT, LOST, MOST_MISSING, TOO_FEW, judge_level
 from rdream.compendium.outputs.figures import draw_methods, label, legend, literal, panels, typeset
 from rdream.compendium.outputs.tables import escape_markdown
 from rdream.compendium.paper import printed
@@ -75,33 +76,13 @@ book = Notebook(out, seed=seed, reps=reps, jobs=jobs, store=store)
 # `parameters`.
 
 # %% tags=["hide-input"]
-known = contaminations_in(parts) | contaminations_in(contaminations)
-if not isinstance(contamination, str) or contamination not in known:
-    raise ValueError(
-        f"There is no contamination {contamination!r}. Choose one of {', '.join(known)}; or write "
-        "a function of y in notebooks/contaminations.py."
-    )
-if not isinstance(parameters, dict):
-    raise ValueError(f"parameters must look like {{factor: [10, 100]}}, not {parameters!r}.")
+cases = cases_of(contamination, parameters, contaminations)
 if 0 not in amplitudes or max(amplitudes) <= 0:
     raise ValueError("amplitudes must hold 0, for the sizes, and a positive value, for the powers.")
 
-spoil = known[contamination]
-arguments = inspect.signature(spoil).parameters
-has_share = "rows" in arguments or "rate" in arguments
-
-values = {own_name(key): v if isinstance(v, list) else [v] for key, v in parameters.items()}
-if empty := [key for key in values if not values[key]]:
-    raise ValueError(f"The list of values for {empty[0]!r} is empty.")
-cases, titles, example = {}, {}, H11.replace(name=contamination, contamination=spoil)
-for combination in itertools.product(*values.values()):
-    setting = dict(zip(values, combination, strict=True))
-    case = ", ".join([contamination, *(f"{k} = {v}" for k, v in setting.items())])
-    in_force = example.parameters(**setting)  # this refuses a parameter that does not exist
-    own = [f"{k} = {v}" for k, v in in_force.items() if k not in ("n", "p", "a", "error")]
-    cases[case], titles[case] = setting, ", ".join([contamination, *own])
-    book.say(escape_markdown(f"Case {len(cases)}: {titles[case]}."))
-if not has_share:
+for number, case in enumerate(cases.values(), start=1):
+    book.say(escape_markdown(f"Case {number}: {case.title}."))
+if not all(case.has_share for case in cases.values()):
     book.hint(
         f"`{contamination}` has no `rows` argument, so it runs as written and Figure 3 "
         "has no share to vary. To spoil a share of the rows, add `rows` and change only `y[rows]`."
@@ -150,54 +131,27 @@ def as_published(scenarios, grid, methods):
     return simulate(scenarios, methods, {"rate": 0.1} | grid).assign(contamination="paper")
 
 
-def with_yours(scenarios, grid, setting):
-    """A study's scenarios and grid, with your contamination in place of the paper's."""
-    # Under a name of its own, a design is not taken for a new version of the paper's in the store.
-    spoiled = [
-        scenario.replace(name=f"{scenario.name}, {contamination}", contamination=spoil)
-        for scenario in scenarios
-    ]
-    grid = {key: value for key, value in grid.items() if key != "rate" or has_share}
-    return spoiled, spoiled[0].parameters(**setting) | grid
+def under_yours(scenarios, grid, methods, case):
+    spoiled, grid = case.spoil(scenarios, grid)
+    return case.named(simulate(spoiled, methods, grid))
 
 
-def under_yours(scenarios, grid, methods, setting):
-    spoiled, grid = with_yours(scenarios, grid, setting)
-    rates = simulate(spoiled, methods, grid)
-    names = rates["scenario"].str.removesuffix(f", {contamination}")
-    return rates.assign(scenario=names, contamination=contamination)
-
-
-def leaves_unchanged(scenarios, grid, setting):
-    spoiled, grid = with_yours(scenarios, grid, setting)
-    return not any([changes_data(scenario, seed, **grid) for scenario in spoiled])
-
-
-unchanged = {}
-for case, setting in cases.items():
-    if idle := [place for place, study in STUDIES.items() if leaves_unchanged(*study[:2], setting)]:
-        unchanged[case] = (
-            f"The data came back unchanged from {case} in every trial for {', '.join(idle)}."
-        )
-        book.hint(
-            f"{unchanged[case]} Check its parameters, and that it returns what it changes: "
-            "`y` or `(X, y)`."
-        )
+designs = {place: study[:2] for place, study in STUDIES.items()}
+unchanged = {name: case.trial(designs, seed) for name, case in cases.items()}
+for warning in filter(None, unchanged.values()):
+    book.hint(f"{warning} {ADVICE}")
 
 # %%
 papers = {place: as_published(*study) for place, study in STUDIES.items()}
 yours = {
-    case: {place: under_yours(*study, setting) for place, study in STUDIES.items()}
-    for case, setting in cases.items()
+    name: {place: under_yours(*study, case) for place, study in STUDIES.items()}
+    for name, case in cases.items()
 }
 PAPER = "the paper's contamination"
 everything = {PAPER: papers, **yours}
 
 # %% tags=["hide-input"]
-table = pd.concat(rates for found in everything.values() for rates in found.values())
-results = list(table.loc[:, "method":"nonconverged"])
-first = ["scenario", "contamination"]
-table = table[[*first, *table.columns.drop(first + results), *results]]
+table = in_one_table([rates for found in everything.values() for rates in found.values()])
 table = table.drop_duplicates()  # Figure 3 is the same for every `rate` in a sweep
 
 # %% [markdown]
@@ -341,12 +295,14 @@ book.show(levels)
 #   conclusion about its power then *cannot be judged*. Otherwise we ask the run to show that its
 #   mean size is below 0.10, over the same designs as its mean power.
 # - Nor can a test be judged if it gives no p-value for over 5% of the data sets.
+#
+# In the table, `finding` says what this run found. `conclusion` is the paper's, and `verdict` says
+# whether that survives.
 
 # %%
 HOLDS, FAILS, UNJUDGED = "holds", "fails", "cannot be judged"
 RDREAM = ["opg", "dee"]
 NEGLIGIBLE = 0.05  # a difference in mean power that would not sway the choice of a test
-MOST_MISSING = 0.05  # a missing p-value counts as no rejection, so more would distort the rates
 
 
 def all_of(verdicts):
@@ -371,61 +327,76 @@ def power(rates, method, **where):
     return Estimate(mean.value, max(mean.mcse, 1 / cells["reps"].sum()))
 
 
+def ruling(parts, evidence):
+    """`parts` maps what each part's failure would mean to its verdict. The failures are named."""
+    failures = [finding for finding, verdict in parts.items() if verdict == FAILS]
+    return all_of(parts.values()), " and ".join(failures), evidence
+
+
 def keep_level(rates, place, methods, wanted=KEPT):
     found = {label(method): level(rates, place, method) for method in methods}
     outcomes = {KEPT: FAILS, LOST: FAILS, TOO_FEW: TOO_FEW} | {wanted: HOLDS}
+    parts = {f"{test} {row['verdict']}": outcomes[row["verdict"]] for test, row in found.items()}
     evidence = "; ".join(
         "{} {largest size:.3f}, limits {lower limit:.3f} and {upper limit:.3f}".format(test, **row)
         for test, row in found.items()
     )
-    return all_of(outcomes[row["verdict"]] for row in found.values()), f"largest size: {evidence}"
+    return ruling(parts, f"largest size: {evidence}")
 
 
 def lose_level(rates, place, methods):
     return keep_level(rates, place, methods, wanted=LOST)
 
 
-def if_sound(rates, place, methods, verdict, evidence):
+def if_sound(rates, place, methods, parts, evidence):
     """A verdict on mean power stands only if false alarms cannot explain it."""
-    if lost := [label(m) for m in methods if level(rates, place, m)["verdict"] == LOST]:
-        return UNJUDGED, f"the level is lost for {', '.join(lost)}"
+    verdict, lost, sizes = keep_level(rates, place, methods)
+    if verdict == FAILS:
+        return UNJUDGED, lost, sizes
     sizes = rates[rates["a"] == 0].groupby("method").agg({"rejection_rate": "mean", "reps": "sum"})
     for method in methods:
         mean_size, _, high = judge_level(sizes.loc[[method]])
         if mean_size != KEPT:
-            return TOO_FEW, f"the mean size of {label(method)} may be as high as {high:.3f}"
-    return verdict, evidence
+            return TOO_FEW, "", f"the mean size of {label(method)} may be as high as {high:.3f}"
+    return ruling(parts, evidence)
 
 
 def keep_power(rates, place, methods):
-    verdicts, evidence = [], []
+    parts, evidence = {}, []
     for method in methods:
         here, theirs = power(rates, method), power(papers[place], method)
-        verdicts.append(between(here - Estimate(theirs.value / 2, theirs.mcse / 2), 0))
+        half = Estimate(theirs.value / 2, theirs.mcse / 2)
+        parts[f"{label(method)} loses over half of its power"] = between(here - half, 0)
         evidence.append(f"{label(method)} {here} against {theirs.value:.3f}")
     evidence = f"mean power, here and under {PAPER}: {', '.join(evidence)}"
-    return if_sound(rates, place, methods, all_of(verdicts), evidence)
+    return if_sound(rates, place, methods, parts, evidence)
 
 
 def opg_leads(rates, place, methods):
     lead = power(rates, "opg") - power(rates, "dee")
-    evidence = f"OPG's mean power minus DEE's: {lead}"
-    return if_sound(rates, place, methods, between(lead, 0), evidence)
+    parts = {"OPG has less power than DEE": between(lead, 0)}
+    return if_sound(rates, place, methods, parts, f"OPG's mean power minus DEE's: {lead}")
 
 
 def errors_hardly_matter(rates, place, methods):
     gaps = [power(rates, m, error="lognormal") - power(rates, m, error="normal") for m in methods]
-    verdict = all_of(between(gap, -NEGLIGIBLE, NEGLIGIBLE) for gap in gaps)
+    parts = {
+        f"the error law changes {label(method)}'s power": between(gap, -NEGLIGIBLE, NEGLIGIBLE)
+        for method, gap in zip(methods, gaps, strict=True)
+    }
     evidence = f"mean power, log-normal minus normal: OPG {gaps[0]}, DEE {gaps[1]}"
-    return if_sound(rates, place, methods, verdict, evidence)
+    return if_sound(rates, place, methods, parts, evidence)
 
 
 def wang_qu_trails(rates, place, methods):
     rates = rates[rates["p"] == 4]
     opg, dee, wq = (power(rates, method) for method in methods)
-    verdict = all_of([between(opg - wq, 0), between(dee - wq, 0)])
+    parts = {
+        f"Wang-Qu beats {test} with four covariates": between(own - wq, 0)
+        for test, own in (("OPG", opg), ("DEE", dee))
+    }
     evidence = f"mean power: OPG {opg}, DEE {dee}, Wang-Qu {wq}"
-    return if_sound(rates, place, methods, verdict, evidence)
+    return if_sound(rates, place, methods, parts, evidence)
 
 
 CONCLUSIONS = [  # the place, the conclusion, its rule, and the tests that it is about
@@ -441,21 +412,24 @@ CONCLUSIONS = [  # the place, the conclusion, its rule, and the tests that it is
 
 
 def judge(rates, place, rule, methods):
+    """The verdict, what was found if that is not the conclusion, and the evidence."""
     totals = rates.groupby("method")[["failures", "reps"]].sum().loc[methods]
     missing = totals["failures"] / totals["reps"]
     if missing.max() > MOST_MISSING:
-        test = label(missing.idxmax())
-        return UNJUDGED, f"{test} gave no p-value for {missing.max():.0%} of the data sets"
+        finding = f"{label(missing.idxmax())} often gives no p-value"
+        return UNJUDGED, finding, f"none for {missing.max():.0%} of the data sets"
     return rule(rates, place, methods)
 
 
+def row_for(case, place, conclusion, rule, methods):
+    verdict, finding, evidence = judge(everything[case][place], place, rule, methods)
+    finding = {HOLDS: conclusion, TOO_FEW: "nothing is shown either way"}.get(verdict, finding)
+    return case, place, finding, conclusion, verdict, evidence
+
+
 verdicts = pd.DataFrame(
-    [
-        (case, place, conclusion, *judge(found[place], place, rule, methods))
-        for case, found in everything.items()
-        for place, conclusion, rule, methods in CONCLUSIONS
-    ],
-    columns=["contamination", "place", "conclusion", "verdict", "evidence"],
+    [row_for(case, *conclusion) for case in everything for conclusion in CONCLUSIONS],
+    columns=["contamination", "place", "finding", "conclusion", "verdict", "evidence"],
 )
 book.save(verdicts, "stress_conclusions")
 book.show(verdicts)
@@ -466,6 +440,13 @@ book.say(printed.troubles(table))
 
 # %%
 ORDER = [FAILS, UNJUDGED, TOO_FEW, HOLDS]
+SENTENCES = {
+    FAILS: "In {place}, {finding} ({evidence}). That contradicts the paper's conclusion that "
+    "{conclusion}.",
+    UNJUDGED: "In {place}, {finding} ({evidence}). So we cannot judge whether {conclusion}.",
+    TOO_FEW: "In {place}, there are too few replications to tell whether {conclusion}.",
+    HOLDS: "In {place}, {finding}, as the paper concludes.",
+}
 PLURALS = {FAILS: "fail", UNJUDGED: UNJUDGED, TOO_FEW: f"have {TOO_FEW}", HOLDS: "hold"}
 
 
@@ -476,16 +457,18 @@ def tally(case):
         if count := found.count(verdict):
             singular = f"has {verdict}" if verdict == TOO_FEW else verdict
             counts.append(f"{count} {singular if count == 1 else PLURALS[verdict]}")
-    return f"Of {len(found)} conclusions, {', '.join(counts)}."
+    return f"Of the paper's {len(found)} conclusions, {', '.join(counts)}."
 
 
 def our_test(found):
     """Whether our test keeps its level in all three studies, and then its power."""
     own = {place: judge(found[place], place, keep_level, ["calibrated"]) for place in found}
     place = min(own, key=lambda place: ORDER.index(own[place][0]))
-    verdict, evidence = own[place]
+    verdict, finding, evidence = own[place]
+    if verdict == TOO_FEW:
+        return f"In {place}, there are {TOO_FEW} to tell whether our test {KEPT} ({evidence})."
     if verdict != HOLDS:
-        return f"Our test, in {place}: {LOST if verdict == FAILS else verdict} ({evidence})."
+        return f"In {place}, our {finding} ({evidence})."
     rates = pd.concat(found.values())
     means = ", ".join(f"{label(m)} {power(rates, m).value:.2f}" for m in ["calibrated", *RDREAM])
     return f"Our test {KEPT} in all three studies. Mean power over both tables: {means}."
@@ -493,13 +476,12 @@ def our_test(found):
 
 def summary(case):
     """A heading, and then a line for each conclusion, with the failures first."""
-    lines = [f"Under {titles[case]}, with {reps:,} replications. {tally(case)}"]
-    lines += [unchanged[case]] if case in unchanged else []
+    lines = [f"Under {cases[case].title}, with {reps:,} replications. {tally(case)}"]
+    lines += [unchanged[case]] if unchanged[case] else []
     rows = verdicts[verdicts["contamination"] == case]
     for verdict in ORDER:
-        for row in rows[rows["verdict"] == verdict].itertuples():
-            why = f" ({row.evidence})" if verdict in (FAILS, UNJUDGED) else ""
-            lines.append(f"{verdict.capitalize()}: in {row.place}, {row.conclusion}{why}.")
+        for row in rows[rows["verdict"] == verdict].to_dict("records"):
+            lines.append(SENTENCES[verdict].format(**row))
     lines += [our_test(yours[case])] if ours else []
     if (rows["verdict"] == TOO_FEW).any():
         lines.append("To decide more, raise reps in PARAMS.")
@@ -509,8 +491,14 @@ def summary(case):
 answers = {case: summary(case) for case in cases}
 answers[PAPER] = [f"Under {PAPER}, for comparison. {tally(PAPER)}"]
 answers[PAPER] += [our_test(papers)] if ours else []
+scope = (
+    f"Keeping the level means a size below {HIGHEST_SIZE:.2f}. This answer covers n up to "
+    f"{table['n'].max():,}. To see what your outliers do to the size as n grows, run:"
+)
+further = command("more_rows", contamination, parameters)
 lines = [(case, line) for case, lines in answers.items() for line in lines]
+lines += [(contamination, scope), (contamination, further)]
 book.save(table, "stress", pd.DataFrame(lines, columns=["contamination", "answer"]))
-answer = "\n\n".join("\n- ".join(lines) for lines in answers.values())
-book.say(escape_markdown(answer))
-print(f"\n{answer}\n", file=sys.__stdout__, flush=True)  # for the reader who ran make
+answer = "\n\n".join([*("\n- ".join(lines) for lines in answers.values()), scope])
+book.say(f"{escape_markdown(answer)}\n\n    {further}")
+print(f"\n{answer}\n\n    {further}\n", file=sys.__stdout__, flush=True)  # for make's terminal

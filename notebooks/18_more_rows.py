@@ -209,7 +209,8 @@ def as_published(scenario):
 
 
 def without_outliers(scenario):
-    return under(Case(NAMES[CLEAN], scenario.contamination, {"rate": 0.0}), scenario)
+    clean = scenario.replace(name=f"{scenario.name}, none", contamination=None)
+    return sizes_of(clean, {}).assign(scenario=scenario.name, contamination=NAMES[CLEAN], rate=0.0)
 
 
 found = {

@@ -82,7 +82,7 @@ def test_every_notebook_runs_without_the_trial_table(project, make, tiny, contam
     assert log.count("Hint: `rounded` has no `rows`") == 2
     for name in ("12_add_your_own_scenario", "breakdown"):
         assert {"spike", "rounded"} < set(pd.read_csv(figures / f"{name}.csv")["scenario"])
-    assert "- Too few replications: in Table 1, OPG and DEE keep their level." in log
+    assert "- In Table 1, there are too few replications to tell whether OPG and DEE keep" in log
     assert "Running" not in make("quick", "REPS=4")
 
 
@@ -149,7 +149,7 @@ def test_stress_sweeps_two_parameters_beside_the_papers_rows(project, run_cells,
         run_cells("17_stress", contamination="spoke")
 
 
-def verdicts(project, run_cells, monkeypatch, reps, bad_size, **parameters):
+def verdicts(project, run_cells, monkeypatch, reps, bad_size, gwz=0.9, **parameters):
     """The answer and verdicts when OPG has `bad_size` in one cell of Table 1, under a spike."""
 
     def rate(name, method, n, a, error=None, **_):
@@ -157,7 +157,7 @@ def verdicts(project, run_cells, monkeypatch, reps, bad_size, **parameters):
             return {"opg": 0.7, "dee": 0.5, "wq": 0.1}[method]
         if (name, method, n, error) == ("H12, spike", "opg", 60, "normal"):
             return bad_size
-        return 0.9 if method == "gwz" else 0.0
+        return gwz if method == "gwz" else 0.0
 
     def simulate(scenarios, methods, reps, seed, n_jobs, store, **grid):
         rows = []
@@ -182,7 +182,7 @@ def test_a_short_stress_run_claims_only_what_it_shows(project, run_cells, monkey
     printed = capfd.readouterr()
     assert "came back unchanged from spike" in answer and "came back unchanged" in printed.err
     saved = (project / "out" / "stress.md").read_text().replace("\\", "")
-    lines = [line.removeprefix("- ") for line in answer.replace("\\", "").splitlines()]
+    lines = [line.lstrip("- ") for line in answer.replace("\\", "").splitlines()]
     assert all(line in saved and line in printed.out for line in lines)
 
 
@@ -191,15 +191,51 @@ def test_one_bad_design_fails_and_comes_first(project, run_cells, monkeypatch):
     assert found == ["fails"] + ["cannot be judged"] * 3 + ["holds"] * 4
     head, first, *_ = answer.splitlines()
     assert "spike" in head and "300 replications" in head and "unchanged" not in answer
-    assert first.startswith("- Fails: in Table 1, OPG and DEE keep their level")
+    assert first.startswith("- In Table 1, OPG loses its level (largest size: OPG 0.180")
+    assert first.endswith("contradicts the paper's conclusion that OPG and DEE keep their level.")
+    assert "). So we cannot judge whether OPG has more power than DEE." in answer
+    assert "- In Figure 3, Guo-Wang-Zhu loses its level, as the paper concludes." in answer
 
 
-@pytest.mark.parametrize("notebook", ["12_add_your_own_scenario", "16_breakdown", "17_stress"])
+def test_a_rival_that_keeps_its_level_is_said_to(project, run_cells, monkeypatch):
+    answer, found = verdicts(project, run_cells, monkeypatch, reps=300, bad_size=0, gwz=0.04)
+    assert found == ["holds"] * 7 + ["fails"]
+    assert answer.splitlines()[1].startswith("- In Figure 3, Guo-Wang-Zhu keeps its level (")
+    assert "covers n up to 200" in answer
+    assert answer.endswith("make more_rows PARAMS='contamination: spike'")
+
+
+def test_more_rows_answers_for_a_readers_outliers(project, run_cells, contaminations, capfd):
+    """A bend in every row is misfit, so all tests reject. Its name is one of the chapter's own."""
+    source = "def control(X, y, p=1):\n    return y + p * X.sum(axis=1) ** 2\n"
+    contaminations.write_text(source)
+    short = {"ns": [100, 200], "opg_up_to": 100, "ps": [4], "constants": [0.5, 2.4], "reps": 5}
+    run_cells("18_more_rows", contamination="control", parameters={"p": [0, 3]}, **short)
+    printed = capfd.readouterr()
+    idle, bent = printed.out.split("Under own_control")[1:]
+    assert "came back unchanged" in idle and "came back unchanged" in printed.err
+    assert "DEE loses its level" in bent and "keeps its level" not in idle + bent
+    table = pd.read_csv(project / "out" / "more_rows.csv")
+    counts = {"own_control": 2 * 3 * 7, "paper": 3 * 7, "none": 3 * 7, "control": 2 * 7}
+    assert table["contamination"].value_counts().to_dict() == counts
+    best = pd.read_csv(project / "out" / "more_covariates.csv").set_index(["method", "a"])
+    plain = rdream.Linear(intercept=False)
+    wide = {"wq": lambda y, X: rdream.lack_of_fit(y, X, method="wq", bandwidth=2.4, model=plain)}
+    direct = rdream.simulate(rdream.scenarios.H21, methods=wide, a=[0, 1], reps=5, seed=1)
+    assert best.loc["wq", "bandwidth"].tolist() == [2.4, 2.4]
+    assert best.loc["wq", "rejection_rate"].tolist() == direct["rejection_rate"].tolist()
+    with pytest.raises(ValueError, match="parameters belong to a contamination"):
+        run_cells("18_more_rows", parameters={"p": 1})
+
+
+@pytest.mark.parametrize(
+    "notebook", ["12_add_your_own_scenario", "16_breakdown", "17_stress", "18_more_rows"]
+)
 def test_a_mistake_is_found_before_any_simulation(notebook, run_cells, contaminations, monkeypatch):
     monkeypatch.delattr(rdream, "simulate")
     contaminations.write_text(CONTAMINATIONS.replace("factor\n    return y", "factor"))
     with pytest.raises(rdream.ScenarioError, match="slipped_decimal.*`return y`"):
-        run_cells(notebook)
+        run_cells(notebook, contamination="slipped_decimal")
 
 
 def test_the_scenario_notebook_keeps_a_sweep_apart(project, run_cells):

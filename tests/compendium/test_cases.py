@@ -1,0 +1,20 @@
+"""The command that one notebook prints for another carries the reader's choice unchanged."""
+
+import subprocess
+
+import pytest
+
+from rdream.compendium.cases import command
+from rdream.compendium.running.runner import read_parameters
+
+
+@pytest.mark.parametrize(
+    "value",
+    [[10, 1e-7, 1e22], "no", "1e3", "it's $(x) `y`, #z: \\", "two\nlines", "né", "", None, True],
+)
+def test_the_shell_and_the_runner_read_back_what_was_chosen(value):
+    line = command("more_rows", "on", {"size": value})
+    script = f'make() {{ printf %s "$2"; }}; {line}'
+    given = subprocess.run(["sh", "-c", script], capture_output=True, text=True).stdout
+    read = read_parameters(given.removeprefix("PARAMS="))
+    assert read == {"contamination": "on", "parameters": {"size": value}}
