@@ -266,9 +266,10 @@ def dee_matrix(y):
 # > **Warning.** The eigenvectors are directions for the whitened covariates, yet the next cell
 # > applies them to the standardised ones. That is a flaw. We infer that the authors' code had it,
 # > because [their HIV p-values](09_hiv.ipynb) match only so, and we follow it to reproduce their
-# > numbers. It is nearly harmless for uncorrelated covariates like ours, and costs power for
+# > numbers. It is nearly harmless for uncorrelated covariates like ours, and can cost power for
 # > correlated ones. The remedy is to *map the directions back* to the original covariates, which
-# > `lack_of_fit` does with `map_back=True`.
+# > `lack_of_fit` does with `map_back=True`. The [replication report](13_replication_report.ipynb)
+# > has a design in which that gains much power. On our real covariates it gains none on average.
 
 # %%
 CONSTANT = {"opg": 1.8, "dee": 0.5}

@@ -214,6 +214,7 @@ furthest = {
     for method, rows in approach.groupby("method", sort=False)
 }
 reached = {name: moments_of(S) for name, S in furthest.items()}
+tried = f"with p = {approach['p'].max()} and h = 0.5 n^(-0.45)"
 book.verdict(
     "Theorem 1",
     "Under the null the statistic tends to a normal law.",
@@ -222,7 +223,7 @@ book.verdict(
         for test, found in reached.items()
         for name, limit in LIMITS.items()
     },
-    "Mean, variance and skewness with h = 0.5 n^(-0.45): "
+    f"Mean, variance and skewness {tried}: "
     + "; ".join(
         f"{name}, {', '.join(f'{moment:.2f}' for moment in found.values())}"
         for name, found in reached.items()
@@ -232,7 +233,8 @@ book.verdict(
     "each test at its largest n, the mean, variance and skewness must be within the margin of 0, 1 "
     "and 0.",
     note=f"At a finite n the mean is not yet zero. We predict {narrow_bias(max(opg_ns)):.2f} at "
-    f"OPG's largest n, and {narrow_bias(max(limit_ns)):.2f} at DEE's.",
+    f"OPG's largest n, and {narrow_bias(max(limit_ns)):.2f} at DEE's. With two covariates the "
+    "estimated dimension is always 1, so this does not try the choice of dimension.",
 )
 tails = [0.5, 0.1, 0.05, 0.01]
 beyond = {
@@ -251,7 +253,7 @@ book.verdict(
         )
         for (name, tail), share in beyond.items()
     },
-    "Shares beyond the law's upper 50%, 10%, 5% and 1% points, with h = 0.5 n^(-0.45): "
+    f"Shares beyond the law's upper 50%, 10%, 5% and 1% points, {tried}: "
     + "; ".join(
         f"{name}, {', '.join(f'{beyond[name, tail]}' for tail in tails)}" for name in furthest
     )
@@ -344,7 +346,7 @@ book.verdict(
         for m in ("opg", "dee")
         for name, limit in LIMITS.items()
     },
-    "Mean, variance and skewness: "
+    f"Mean, variance and skewness with p = {p}: "
     + "; ".join(
         f"{label(m)} {', '.join(f'{moment:.2f}' for moment in last[m].values())}"
         for m in ("opg", "dee")
@@ -419,7 +421,7 @@ book.verdict(
     "Corollary 1",
     f"At the paper's bandwidths, does the chi-square rule already have size 5% at n = {large:,}?",
     {label(m): size_gap(size.value) for m, size in final.items()},
-    f"Unadjusted sizes: OPG {final['opg']}, DEE {final['dee']}.",
+    f"Unadjusted sizes with p = {p}: OPG {final['opg']}, DEE {final['dee']}.",
     "Each size is within the margin of 5%.",
     ours=True,
 )
@@ -449,11 +451,12 @@ lower = flags[flags["size"]].groupby("method")["lower"].mean()
 start = moments_of(approach.query("method == 'dee' and n == n.min()")["S"])
 end = reached[f"DEE at n = {max(limit_ns):,}"]
 book.answer(
-    "The statistic approaches the normal law as the bandwidth shrinks. With our narrow bandwidths, "
-    f"from $n$ = {min(limit_ns):,} to {max(limit_ns):,}, DEE's "
+    "The statistic approaches the normal law as the bandwidth shrinks. With our narrow bandwidths "
+    f"and two covariates, from $n$ = {min(limit_ns):,} to {max(limit_ns):,}, DEE's "
     + ", ".join(f"{name} goes from {start[name].value:.2f} to {end[name]:.2f}" for name in LIMITS)
-    + f". At the paper's own bandwidths the approach is very slow. Even at $n$ = {large:,}, OPG's "
-    f"statistic has mean {last['opg']['mean']:.2f}, and its size is {final['opg']}. DEE's size is "
-    f"{final['dee']}. Over all the values of $n$, {lower.get('dee', 0):.0%} of DEE's rejections "
-    "come from the lower tail, which is no evidence of misfit."
+    + f". At the paper's own bandwidths, with {p} covariates, the approach is very slow. Even at "
+    f"$n$ = {large:,}, OPG's statistic has mean {last['opg']['mean']:.2f}, and its size is "
+    f"{final['opg']}. DEE's size is {final['dee']}. Over all the values of $n$, "
+    f"{lower.get('dee', 0):.0%} of DEE's rejections come from the lower tail, which is no evidence "
+    "of misfit."
 )

@@ -95,7 +95,8 @@ book.say(f"By integration, the printed constant is {printed:.5f}, and ours is {c
 # Simulation can decide between the two. On each data set we compute $n h^{1/2} V_n$ with and
 # without a departure of $a = 6$, and divide the difference by $a^2$. Taking the difference removes
 # the [bias of fitting](02_null_normality.ipynb) and most of the noise. `sorted_kernel_mean` is an
-# exact shortcut to $V_n$ for sorted rows, which lets us reach 200,000 of them.
+# exact shortcut to $V_n$ for sorted rows, which lets us reach 200,000 of them. For the next
+# section we also measure the drift with $n^{-1/2}$ in place of $C_n$.
 
 
 # %%
@@ -109,8 +110,9 @@ def scaled_sums(y, X, magnitudes):
 
 
 def shift(y, X):
-    without, with_ = scaled_sums(y, X, [0, amplitude * local_rate(len(y))])
-    yield {"simulated": (with_ - without) / amplitude**2}
+    rates = {"simulated": local_rate(len(y)), "parametric": len(y) ** -0.5}
+    without, *with_ = scaled_sums(y, X, [0, *(amplitude * rate for rate in rates.values())])
+    yield {name: (value - without) / amplitude**2 for name, value in zip(rates, with_, strict=True)}
 
 
 shifts = measure(null, shift, book.settings, 12_000, n=sorted(drift_ns))
@@ -119,11 +121,21 @@ book.save(drift, "drift")
 
 # %%
 figure, ax = panels()
-draw_band(ax, drift["n"], drift["simulated"], drift["mcse"], **look("known"))
+parametric = summarise(shifts, ["n"], "parametric")
+for rows, name, colour, rate in (
+    (drift, "simulated", "#44AA99", "$C_n$"),
+    (parametric, "parametric", "#332288", "$n^{-1/2}$"),
+):
+    draw_band(ax, rows["n"], rows[name], rows["mcse"], color=colour, label=f"at the rate {rate}")
 ax.axhline(corrected, color="black", label="corrected")
 ax.axhline(printed, color="black", linestyle=":", label="printed")
 ax.set(xscale="log", xlabel="$n$", ylabel=r"drift $\mu$")
-book.figure(legend(figure), "drift", "The simulated drift, with a band of two standard errors.")
+book.figure(
+    legend(figure),
+    "drift",
+    "The simulated drift with a known index, for departures that shrink at two rates. Bands are "
+    "two standard errors.",
+)
 
 found = Estimate(*drift.iloc[-1][["simulated", "mcse"]])
 evidence = f"With a known index and n = {max(drift_ns):,} the drift is {found:.5f}"
@@ -142,6 +154,43 @@ book.verdict(
     f"{evidence}; the corrected constant is {corrected:.5f}.",
     "The drift at the largest n is within the margin of the constant.",
     ours=True,
+)
+
+# %% [markdown]
+# ## Is the rate right?
+#
+# A test that knows the shape of the departure can see one of magnitude $n^{-1/2}$, which is called
+# the *parametric rate*. The theorem's $C_n$ is larger only by $h^{-1/4}$, a factor that grows as
+# $n^{1/20}$, so the two are easily confused. The drift tells them apart. At the right rate it
+# settles at a constant. At the parametric rate it is proportional to $h^{1/2}$, and so loses a
+# fifth of its value whenever $n$ grows tenfold. Both curves in the figure above rise at first,
+# because in a small sample the departure is large, and ranks limit its effect. So we compare the
+# two largest samples.
+
+# %%
+last_two = sorted(set(drift_ns))[-2:]
+steps = {
+    name: [mean_of(shifts.loc[shifts["n"] == n, name]) for n in (last_two[0], last_two[-1])]
+    for name in ("simulated", "parametric")
+}
+change = {name: after.value / before.value - 1 for name, (before, after) in steps.items()}
+moves = {
+    name: f"from {before:.5f} to {after:.5f} ({change[name]:+.0%})"
+    for name, (before, after) in steps.items()
+}
+checks = {
+    "the settling at the theorem's rate": Gap(change["simulated"], RELATIVE),
+    "the fading at the parametric rate": change["parametric"] < -RELATIVE,
+}
+book.verdict(
+    "Theorem 2(ii)",
+    "The theorem's rate is the fastest at which a departure can shrink and still be detected.",
+    checks if len(last_two) == 2 else {},
+    f"With a known index, between n = {last_two[0]:,} and {last_two[-1]:,} the drift goes "
+    f"{moves['simulated']}. At the parametric rate it goes {moves['parametric']}.",
+    "The paragraph after Theorem 2 (Section 3.2) names this rate as the one that the test detects. "
+    "So between the two largest n the drift must change by no more than the margin. At the "
+    "slightly faster parametric rate it must fall by more than that.",
 )
 
 # %% [markdown]
@@ -225,7 +274,9 @@ book.verdict(
 # ## Other rates, and a fixed alternative
 #
 # If $C_n$ is the boundary of what the test can see, power should fall to the level for a departure
-# that shrinks faster, and rise to one for a departure that shrinks more slowly.
+# that shrinks faster, and rise to one for a departure that shrinks more slowly. The figure shows
+# that for rates far from $C_n$. It would look much the same around the parametric rate, which is
+# why the grade above rests on the drift.
 #
 # Under a fixed departure, part (i) of the theorem says that $S_n / (n h^{1/2})$ settles at a
 # positive constant, so that $S_n$ grows without bound. That constant is
@@ -251,19 +302,6 @@ book.figure(
     "rates_of_departure",
     "Left: power against departures that shrink at three rates. Right: the scaled statistic under "
     "a fixed departure. The index is known in both.",
-)
-book.verdict(
-    "Theorem 2(ii)",
-    "The theorem's rate is the fastest at which a departure can shrink and still be detected.",
-    {
-        "the faster rate": (at["faster", small] - at["faster", large]).above(),
-        "the slower rate": (at["slower", large] - at["slower", small]).above(),
-    },
-    f"With a known index, from n = {small:,} to {large:,} the power at a faster rate goes from "
-    f"{at['faster', small]} to {at['faster', large]}, and at a slower one to "
-    f"{at['slower', large]}.",
-    "The paragraph after Theorem 2 (Section 3.2) names this rate as the one that the test detects. "
-    "So power must fall at a faster rate and rise at a slower, each by over two standard errors.",
 )
 ends = [mean_of(fixed[fixed["n"] == n]["ratio"]) for n in (small, large)]
 book.verdict(

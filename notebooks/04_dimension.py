@@ -24,9 +24,12 @@
 # | Design | Mean | The lemmas promise |
 # |---|---|---|
 # | null | $u$ | $\hat q = 1$ (Lemma 1) |
-# | local | $u + 3\, C_n (v^2 - 1)$ | $\hat q = 1$, as the departure fades (Lemma 2) |
+# | local | $2\, x_1 (c_n x_2 + 1)$ | $\hat q = 1$, as the departure fades (Lemma 2) |
 # | two-index | $2\, x_1 (x_2 + 1)$ | $\hat q = 2$ (Lemma 1) |
 # | $H_{21}$ | $u + 1.5\, v^3$, from Study 2 | $\hat q = 2$ (Lemma 1) |
+#
+# The local design is the two-index one with its second index fading, as $c_n = C_n / C_{100}$. At
+# 100 rows the two are the same, so any later difference between them is due to the fading.
 #
 # The lemmas assume that the OPG or DEE matrix itself converges at that rate. Our estimators are the
 # ones that we inferred from the paper's numbers, so a slow rate may be theirs and not the lemmas'.
@@ -55,7 +58,6 @@ from rdream.compendium.outputs.figures import draw_methods, label, legend, panel
 from rdream.compendium.paper import theory
 from rdream.compendium.paper.estimates import RATE, RELATIVE, Estimate, Gap, mean_of, summarise
 from rdream.compendium.paper.experiments import measure
-from rdream.parts import index
 from rdream.scenarios import H11, H21
 
 book = Notebook(out, seed=seed, reps=reps, jobs=jobs, store=store)
@@ -74,7 +76,7 @@ if small == large or p < 4:
 
 # %%
 def local_mean(X, n):
-    return index(X) + 3 * theory.local_rate(n) * theory.bend(index(X[:, : p // 2]))
+    return 2 * X[:, 0] * (theory.local_rate(n) / theory.local_rate(100) * X[:, 1] + 1)
 
 
 def two_index_mean(X):
@@ -84,7 +86,7 @@ def two_index_mean(X):
 B = np.column_stack([np.ones(p), np.arange(p) < p // 2])
 designs = [
     (rdream.Scenario("null"), B[:, :1]),
-    (rdream.Scenario("local", mean=local_mean), B[:, :1]),
+    (rdream.Scenario("local", mean=local_mean), np.eye(p)[:, :1]),
     (rdream.Scenario("two-index", mean=two_index_mean), np.eye(p)[:, :2]),
     (H21.replace(a=1.0, rate=0.0), B),
 ]
@@ -95,10 +97,10 @@ def errors_of(y, X, truth):
     space = steps.sample.coordinates
     for method, constant in (("opg", 1.8), ("dee", 0.5)):
         eigenvalues, eigenvectors = steps.spectrum(method)
-        correct = theory.ridge_ratio(eigenvalues, len(y), constant) == q
+        chosen = theory.ridge_ratio(eigenvalues, len(y), constant)
         found = space.inverse_root @ eigenvectors[:, :q] / space.sd[:, None]  # undo the whitening
         sine = np.sin(subspace_angles(found, truth).max())
-        yield {"method": method, "correct": correct, "sine": sine}
+        yield {"method": method, "correct": chosen == q, "one": chosen == 1, "sine": sine}
 
 
 draws = pd.concat(
@@ -142,6 +144,9 @@ book.figure(
 # %%
 cells, methods = draws.groupby(keys), ("opg", "dee")
 UNREFUTED = "This does not refute the lemma, which is about the limit."
+unfaded = {label(m): mean_of(cells.get_group(("two-index", m, large))["one"]) for m in methods}
+control = " If the departure does not fade, the shares with q = 1 are: "
+control += "; ".join(f"{test} {s:.2f}" for test, s in unfaded.items()) + "."
 for place, section, name, claim in (
     ("Lemma 1", "2.3", "null", "Under the null the ridge ratio comes to find q = 1."),
     ("Lemma 2", "3.2", "local", "Under a local alternative the ridge ratio comes to find q = 1."),
@@ -156,7 +161,8 @@ for place, section, name, claim in (
         checks,
         f"Shares of samples at n = {large:,}: "
         + "; ".join(f"{test} {s:.2f}" for test, s in share.items())
-        + ".",
+        + "."
+        + control * (name == "local"),
         f"{place} (Section {section}) says that the chance of this tends to one, for OPG and for "
         "DEE. So at the largest n each share must be within the margin of one.",
         note="" if all(checks.values()) else UNREFUTED,

@@ -118,22 +118,25 @@ def listed(distances):
 
 
 misses = {m: distances(rates, m) for m in ("opg", "dee")}
+own = {m: sizes[sizes["method"] == m] for m in misses}
+remarks = [
+    f"{m.upper()}'s size moves away from 5% at each step"
+    + ", though it stays within the margin" * all(cell_gaps(own[m]).values())
+    + ". "
+    for m, miss in misses.items()
+    if len(miss) > 1 and (miss.diff().iloc[1:] > 0).all()
+]
 book.verdict(
     "Study 1",
     "The size comes closer to 5% as n grows.",
-    {
-        m.upper(): miss.iloc[-1] < miss.iloc[0]
-        or all(cell_gaps(sizes[sizes["method"] == m]).values())
-        for m, miss in misses.items()
-        if len(ns) > 1
-    },
+    {m.upper(): miss.iloc[-1] < miss.iloc[0] for m, miss in misses.items() if len(ns) > 1},
     "Mean distance from 5%: "
     + "; ".join(f"{m.upper()} {listed(miss)}" for m, miss in misses.items())
     + ".",
     f"{SOURCE} says so. A test's mean distance from 5% must be less at the largest n than at the "
-    "smallest, unless all its sizes are within the margin and so have nothing to gain.",
-    note="OPG's printed sizes show no steady approach, as they are close from the start: their "
-    f"distance is {listed(distances(theirs, 'opg'))}.",
+    "smallest.",
+    note="".join(remarks) + "OPG's printed sizes show no steady approach, as they are close from "
+    f"the start: their distance is {listed(distances(theirs, 'opg'))}.",
 )
 checks, gains = {}, []
 for method, rows in powers.groupby("method", sort=False):

@@ -100,10 +100,11 @@ SOURCE = "Study 2's paragraph on Table 2 (Section 5)"
 theirs = printed.printed("rejection_rates").query("table == 2").assign(mcse=0)
 sizes = table[table["a"] == 0]
 book.show(sizes.groupby(["method", "p"], sort=False)[["rejection_rate", "published"]].mean())
-for claim, chosen in (
+SIZE_CLAIMS = (
     ("With two covariates, OPG's size is close to 5%.", APART),
     ("Otherwise all three tests keep their size close to 5%.", f"a == 0 and not ({APART})"),
-):
+)
+for claim, chosen in SIZE_CLAIMS:
     book.verdict(
         "Study 2",
         claim,
@@ -165,7 +166,21 @@ book.figure(
 book.say(printed.troubles(rates, curves))
 
 # %% [markdown]
-# The paper draws three conclusions about power from Table 2, and extends them to Figure 2.
+# The paper extends its conclusions from Table 2 to this figure. The first is about the sizes, which
+# are the points at $a = 0$. Every model is the same there, so they repeat Table 2's on fresh data.
+
+# %%
+for claim, chosen in SIZE_CLAIMS:
+    book.verdict(
+        "Figure 2",
+        claim,
+        cell_gaps(curves.query(chosen)),
+        f"Sizes: {spans(curves.query(chosen))}.",
+        f"{SOURCE} says so, and extends it to Figure 2. Each size must be within the margin of 5%.",
+    )
+
+# %% [markdown]
+# The other three conclusions are about power.
 
 
 # %%

@@ -31,10 +31,12 @@ import numpy as np
 import pandas as pd
 
 import rdream
+from rdream.compendium.our_designs.random_designs import CONFIRMATION, DEVELOPMENT, GRID
 from rdream.compendium.outputs.figures import label, legend, look, marker, panels
 from rdream.compendium.outputs.notebook import FEW_REPS, OURS, PAPER, Notebook, grounds
 from rdream.compendium.paper import choices, estimates, printed
 from rdream.compendium.paper.estimates import RATE, SIZE_FACTOR, Gap, cell_gaps
+from rdream.compendium.paper.theory import published_test, steps_of
 from rdream.scenarios import H11, H12, H21
 
 book = Notebook(out, seed=seed, reps=reps, jobs=jobs, store=store)
@@ -402,23 +404,25 @@ else:
 # The paper does not say enough to compute its numbers. **We selected the choices below by matching
 # the printed numbers**, and [The published tests](../../docs/methods.md) gives them in full. The
 # authors have not confirmed them, and the agreement above is therefore a fit, not an independent
-# confirmation. One recipe serves every cell. Most choices fill a gap in the text, but three depart
-# from it. The paper multiplies its statistic by $(n-1)/n$, and we do not. It puts a row with
-# $y = y_j$ on the lower side of DEE's split, and we put it on the upper. And the textbook DEE that
-# it cites weights each split by the product of the two groups' shares, where we weight all alike.
+# confirmation. One recipe serves every cell. Some choices fill a gap in the text. Others depart
+# from it, and for those the last column says what the text has.
 #
-# | Step | Our choice |
-# |---|---|
-# | Null fit | Tukey's bisquare with a leverage correction, and no intercept |
-# | Covariates | standardised, then whitened for the direction estimate |
-# | OPG | one pass of local linear fits, Gaussian weights, a small ridge |
-# | DEE | splits at $y < y_j$ with two rows or more on each side, all weighted alike |
-# | Directions | applied to the standardised covariates, not mapped back from the whitened ones |
-# | Statistic | without the printed factor $(n-1)/n$ |
-# | Wang-Qu | bandwidth $0.5\, n^{-1/(p+4)}$; no rejection when undefined |
-# | Guo-Wang-Zhu | DEE directions, bandwidth $1.5\, n^{-1/(q+4)}$; no printed rates to match |
-# | Designs | exactly 10% of rows contaminated; log-normal $\sigma = 0.25$ |
-# | HIV | contaminate first, then standardise; "the first 5%" in file order |
+# | Step | Our choice | What the text has instead |
+# |---|---|---|
+# | Null fit | Tukey's bisquare with a leverage correction, and no intercept | |
+# | Covariates | standardised, then whitened for the direction estimate | |
+# | OPG's fits | one pass of local linear fits, with a small ridge | **Departs:** no ridge |
+# | OPG's kernel | Gaussian, on all $p$ covariates | **Departs:** quartic, on the $q$ indexes |
+# | DEE's splits | at $y < y_j$, with two rows or more on each side | **Departs:** at $y \le y_j$ |
+# | DEE's weights | all splits alike | **Departs:** by the product of the two sides' shares |
+# | Directions | not mapped back from the whitened covariates | **Departs:** directions for $X$ |
+# | Statistic | without the factor $(n-1)/n$ | **Departs:** with it |
+# | Wang-Qu | bandwidth $0.5\, n^{-1/(p+4)}$; no rejection when undefined | |
+# | Guo-Wang-Zhu | DEE directions, bandwidth $1.5\, n^{-1/(q+4)}$; no printed rates to match | |
+# | Designs | exactly 10% of rows contaminated; log-normal $\sigma = 0.25$ | |
+# | HIV | contaminate first, then standardise; "the first 5%" in file order | |
+#
+# The paper does not print DEE's weights. They are those of the textbook method that it cites.
 #
 # To see how much the main ones matter, we change them one at a time in three cells, on the same
 # data sets. The table gives the powers. Huber's loss is another robust fit, which limits the pull
@@ -445,8 +449,9 @@ book.say(f"The standard error of each of our rates is at most {rates['mcse'].max
 
 # %% [markdown]
 # The paper's covariates are independent, so mapping the directions back can matter little there. It
-# matters when covariates are correlated. Here $x_i$ and $x_j$ have the correlation $0.8^{|i-j|}$,
-# and the mean is $u + 0.3 u^2$ with $u = x_1 - x_2 + x_3$. The table gives OPG's power both ways.
+# can matter when covariates are correlated. Here $x_i$ and $x_j$ have the correlation
+# $0.8^{|i-j|}$, and the mean is $u + 0.3 u^2$ with $u = x_1 - x_2 + x_3$. The table gives OPG's
+# power both ways.
 
 # %%
 correlated = rdream.Scenario(
@@ -457,6 +462,27 @@ correlated = rdream.Scenario(
 pair = {name: tests[name] for name in ("opg: our recipe", "opg: directions mapped back")}
 mapped = rdream.simulate(correlated, n=200, p=6, methods=pair, **book.settings)
 book.show(mapped[["method", "rejection_rate", "mcse"]])
+
+# %% [markdown]
+# That gain is not general. Here is the mean power on both sets of our
+# [real covariates](10_beyond_the_paper.ipynb), with 60 to 200 rows, 2 to 6 columns, misfits of
+# random shape, and an intercept in the fit.
+
+
+# %%
+def on_real(y, X, method, map_back):
+    return published_test(steps_of(y, X), method, map_back=map_back)
+
+
+both_ways = {
+    f"{label(method)}, {way}": partial(on_real, method=method, map_back=way == "mapped back")
+    for method in ("opg", "dee")
+    for way in ("our recipe", "mapped back")
+}
+fewer = book.settings | {"reps": max(reps // 4, 1), "n": GRID["n"], "p": GRID["p"][1:]}
+real = rdream.simulate([DEVELOPMENT, CONFIRMATION], a=1, methods=both_ways, **fewer)
+pooled = real.groupby(["scenario", "method"], sort=False)[list(real)].apply(estimates.rate)
+book.show(pooled.map(format).unstack(sort=False))
 
 # %% [markdown]
 # ## Errors and gaps that we found

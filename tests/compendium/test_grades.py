@@ -13,7 +13,7 @@ from scipy import stats
 
 from rdream.compendium import project_root
 from rdream.compendium.outputs.notebook import PAPER, WORDS, Notebook
-from rdream.compendium.paper import printed
+from rdream.compendium.paper import printed, theory
 from rdream.compendium.paper.estimates import RATE, Gap, size_gap
 
 STUDIES = {1: "06_study1", 2: "07_study2"}
@@ -137,17 +137,73 @@ def test_smaller_standard_errors_never_worsen_the_other_simulated_grades(grade, 
 @pytest.mark.parametrize(("mean", "expected"), [(-0.12, "reproduced"), (-0.5, "not reproduced")])
 def test_theorem_1_is_graded_by_the_gap_and_not_by_its_significance(grade, reps, mean, expected):
     S = mean + stats.norm.ppf((np.arange(reps) + 0.5) / reps)
-    inputs = {"approach": pd.DataFrame({"method": "opg", "n": 3200, "S": S}), "opg_ns": [3200]}
+    inputs = {"approach": pd.DataFrame({"method": "opg", "n": 3200, "p": 2, "S": S})}
+    inputs["opg_ns"] = [3200]
     inputs["LIMITS"] = {"mean": 0, "variance": 1, "skewness": 0}
     verdicts = grade("02_null_normality", marker="tends to a normal law", **inputs)
     assert verdicts["verdict"][0] == expected
+    assert "p = 2" in verdicts["evidence"][0]
+
+
+@pytest.mark.parametrize(
+    ("rate", "expected"),
+    [(theory.local_rate, "reproduced"), (lambda n: n**-0.5, "not reproduced")],
+    ids=["the theorem's", "parametric"],
+)
+def test_theorem_2_would_fail_if_it_claimed_the_parametric_rate(run, grade, rate, expected):
+    """The golden ratio spreads the errors evenly over the index, so one sample is enough."""
+
+    def lattice(n):
+        k = np.arange(n) + 0.5
+        u, errors = stats.norm.ppf([k / n, k * (1 + 5**0.5) / 2 % 1])
+        return u + errors, u[:, None]
+
+    code = run("03_local_drift", marker="def scaled_sums", without="measure(")
+    code["local_rate"] = rate
+    ns = [20_000, 200_000]
+    shifts = pd.DataFrame({"n": n, **next(code["shift"](*lattice(n)))} for n in ns)
+    verdicts = grade("03_local_drift", marker="is the fastest", shifts=shifts, drift_ns=ns)
+    assert verdicts["verdict"].tolist() == [expected]
+
+
+@pytest.mark.parametrize(("fades", "expected"), [(True, "reproduced"), (False, "not reproduced")])
+def test_lemma_2_would_fail_if_the_departure_did_not_fade(
+    run, grade, monkeypatch, tmp_path, fades, expected
+):
+    if not fades:
+        monkeypatch.setattr(theory, "local_rate", lambda n: 1.0)
+    book = Notebook(str(tmp_path), reps=3, jobs=1)
+    found = run("04_dimension", marker="designs = [", book=book, ns=[1000])
+    inputs = {"draws": found["draws"], "keys": found["keys"], "large": 1000}
+    verdict = about(grade("04_dimension", marker="comes to find", **inputs), "local alternative")
+    assert verdict["verdict"] == expected
+    assert verdict["evidence"].endswith("q = 1 are: OPG 0.00 ± 0.00; DEE 0.00 ± 0.00.")
+
+
+def test_a_size_that_moves_away_from_5_percent_fails_even_within_the_margin(grade):
+    away = study(1, lambda rates: rates.eval("(method == 'opg' and a == 0) * n / 15_000"))
+    verdicts = grade(STUDIES[1], **away)
+    assert "OPG" not in about(verdicts, "Both tests keep their size")["fails"]
+    verdict = about(verdicts, "comes closer")
+    assert (verdict["verdict"], verdict["fails"]) == ("partly", "OPG")
+    assert verdict["note"].startswith("OPG's size moves away from 5% at each step, though")
+
+
+def test_figure_2_s_sizes_are_graded_on_its_own_rates(grade):
+    found = study(2)
+    found["curves"].loc[found["curves"].eval("method == 'wq' and a == 0"), "rejection_rate"] = 0.2
+    verdicts = grade(STUDIES[2], **found).query("verdict != 'reproduced'")
+    assert verdicts[["place", "claim", "verdict"]].to_numpy().tolist() == [
+        ["Figure 2", "Otherwise all three tests keep their size close to 5%.", "not reproduced"]
+    ]
 
 
 def test_opg_s_size_with_two_covariates_is_a_claim_of_its_own(grade):
     low = study(2, lambda rates: -0.035 * rates.eval("method == 'opg' and p == 2 and a == 0"))
     verdicts = grade(STUDIES[2], **low).query("verdict != 'reproduced'")
-    assert verdicts[["claim", "verdict"]].to_numpy().tolist() == [
-        ["With two covariates, OPG's size is close to 5%.", "not reproduced"]
+    assert verdicts[["place", "claim", "verdict"]].to_numpy().tolist() == [
+        [place, "With two covariates, OPG's size is close to 5%.", "not reproduced"]
+        for place in ("Study 2", "Figure 2")
     ]
 
 
