@@ -14,9 +14,8 @@ import numpy as np
 
 from rdream._progress import Stderr, progress_meter
 from rdream._simulation.chance import is_loose_test, loose_part
-from rdream._simulation.fingerprint import fingerprint
 from rdream._simulation.replication import Cell, Records, Test, checksums, differ, run_chunk
-from rdream._simulation.reuse import PROBES, Shelf
+from rdream._simulation.reuse import PROBES, Shelf, code_of
 from rdream._simulation.workers import StaleWorkersError, Worker, Workers
 
 Shelves = dict[Cell, dict[str, Shelf]]  # by cell, then by the test's label
@@ -28,7 +27,6 @@ MOST_ROWS = 100_000  # in one task's data sets together, which does the same whe
 CHEAPER_TO_DRAW = 10  # drawing a data set takes about a tenth of the time of testing it
 SPOT = 50  # the caller draws one data set in this many again, to check a worker
 RTOL, ATOL = 1e-9, 1e-12  # far more than two machines' rounding, and far less than an edit
-EDITED = "Stored results of {!r} are not reused: its fingerprint (code or settings) has changed.\n"
 
 
 @dataclass
@@ -79,11 +77,15 @@ class Study:
         """Show each shelf what is stored for its cell and test, if those can be repeated."""
         keys = os.listdir(store) if store.exists() else []
         cells = [cell for cell in self.cells if cell not in self.loose]
+        passed_over = defaultdict(list)  # the labels, by the reason
         for label, test in self.tests.items():
             if cells and label not in self.loose:
-                code = "" if isinstance(test, str) else fingerprint(test, cells[0])
-                if any([shelves[cell][label].open(store, keys, code, self.reps) for cell in cells]):
-                    Stderr().write(EDITED.format(label))
+                code = code_of(test, cells[0])
+                found = [shelves[cell][label].open(store, keys, code, self.reps) for cell in cells]
+                if reason := next(filter(None, found), None):
+                    passed_over[reason].append(repr(label))
+        for reason, labels in passed_over.items():
+            Stderr().write(f"Stored results of {', '.join(labels)} are not reused: {reason}.\n")
 
     def _reuse_what_holds(self, shelves: Shelves, workers: Workers) -> None:
         """Draw the data of the stored results again, once for all tests, and check each shelf."""

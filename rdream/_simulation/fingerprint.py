@@ -45,10 +45,7 @@ def _inventory(test: object) -> dict[Route, object]:
     first_routes: dict[int, Route] = {}
     queue: list[tuple[Route, object]] = [((), test)]
     for route, value in queue:
-        try:
-            parts = _parts(value)
-        except Exception:  # pickle cannot take it apart, as with a lock or an open file
-            parts = {"class": type(value), "attributes": getattr(value, "__dict__", None)}
+        parts = parts_of(value)
         if isinstance(parts, str):
             found[route] = parts
         elif type(value) is tuple or first_routes.setdefault(id(value), route) == route:
@@ -59,8 +56,15 @@ def _inventory(test: object) -> dict[Route, object]:
     return found
 
 
-def _parts(value: Any) -> Parts | str:
+def parts_of(value: object) -> Parts | str:
     """What a value consists of, or a text that stands for it if we look no deeper."""
+    try:
+        return _parts(value)
+    except Exception:  # pickle cannot take it apart, as with a lock or an open file
+        return {"class": type(value), "attributes": getattr(value, "__dict__", None)}
+
+
+def _parts(value: Any) -> Parts | str:
     if isinstance(value, str | bytes | Number | None):
         return repr(value)
     if name := _name_in_library(value):

@@ -19,7 +19,7 @@ def digest(*parts: object) -> str:
 
 @functools.cache
 def versions(*more: str) -> dict[str, str]:
-    """For the record only: a result is reused for what the code does, whatever its version."""
+    """For the record only: these versions do not decide whether a result is reused."""
     found = {"python": "{}.{}".format(*sys.version_info)}
     for name in ("rdream", "numpy", "scipy", "numba", *more):
         with suppress(importlib.metadata.PackageNotFoundError):

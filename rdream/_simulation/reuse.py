@@ -1,7 +1,8 @@
 """Decide whether stored results still hold, by checking what the code does now.
 
-The test's fingerprint must be the stored one. Every stored replication's data are drawn again
-and compared by checksum, and a few replications of each test are computed again.
+The test's fingerprint must be the stored one, and so must the source of rdream if the test relies
+on it. Every stored replication's data are drawn again and compared by checksum, and a few
+replications of each test are computed again.
 """
 
 import itertools
@@ -9,16 +10,32 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from rdream._simulation import store
+from rdream._simulation import release, store
+from rdream._simulation.fingerprint import fingerprint
 from rdream._simulation.provenance import digest
+from rdream._simulation.reliance import source_relied_on
 from rdream._simulation.replication import Cell, Records, Test, differ, run_chunk, take
 
 PROBES = 6  # results computed again; an edit that changes 80% of all escapes once in 15,000
 PROBE_EVERY = 500  # a long run gets more of them, for 0.2% of its cost
 PREFIX, SUFFIX = 24, 8  # a key's characters: for the cell and the method, then for the version
+EDITED = "the test's fingerprint (code or settings) has changed"
+UPGRADED = "another release of rdream, or an edited copy of it, computed them"
+
+
+def code_of(test: Test, cell: Cell) -> str:
+    """The test's fingerprint, followed by "+" and a digest of rdream if it relies on that.
+
+    The two are one text because every release compares that text. So an earlier release does not
+    reuse today's results either.
+    """
+    own = "" if isinstance(test, str) else fingerprint(test, cell)
+    source = source_relied_on(test, cell)
+    return f"{own}+{source}" if source else own
 
 
 @dataclass
@@ -32,10 +49,10 @@ class Shelf:
     candidates: list[store.Version] = field(default_factory=list)  # stored, and not yet checked
     folder: Path | None = None  # where new results are saved, if anywhere
 
-    def open(self, root: Path, keys: list[str], code: str, reps: int) -> bool:
-        """Find the stored versions with the fingerprint `code`, among all `keys` of the store.
+    def open(self, root: Path, keys: list[str], code: str, reps: int) -> str | None:
+        """Find the stored versions that have this `code`, among all `keys` of the store.
 
-        Returns whether there are none, though there are some with another fingerprint.
+        If there are none, but some with another code, returns why the latest is passed over.
         """
         prefix, self.code = digest(self.cell.identity, self.label)[:PREFIX], code
         taken = [root / key for key in keys if key[:-SUFFIX] == prefix]
@@ -48,7 +65,8 @@ class Shelf:
             # If it has none of the replications wanted, its first few show whether it holds.
             wanted = np.count_nonzero(version.records["rep"] < reps)
             version.records = take(version.records, slice(wanted or PROBES))
-        return not self.candidates and any("code" in version.header for version in stored)
+        headers = [version.header for version in stored if "code" in version.header]
+        return _why_not(headers[0], code) if headers and not self.candidates else None
 
     def adopt(self, checksums: Mapping[int, int]) -> None:
         """Go on from the latest version that still holds, given today's checksums of the data."""
@@ -73,6 +91,15 @@ class Shelf:
         probes = stored["rep"][np.union1d(spaced, np.flatnonzero(stored["failure"] != "")[:1])]
         found = run_chunk(self.cell, {self.label: self.test}, probes.tolist())[self.label]
         return not (found["fault"].any() or differ(found, stored))
+
+
+def _why_not(header: Mapping[str, Any], code: str) -> str:
+    """An upgrade is named first, since it also changes the objects of rdream that a test holds."""
+    own, _, source = code.partition("+")
+    stored_own, _, stored_source = header["code"].partition("+")
+    other_release = header.get("release") != release.version()
+    edited_copy = stored_source and stored_own == own
+    return UPGRADED if source and (other_release or edited_copy) else EDITED
 
 
 def _set_aside(path: Path, error: Exception) -> None:

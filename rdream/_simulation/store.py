@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rdream._simulation import release
 from rdream._simulation.provenance import versions
 from rdream._simulation.replication import FIELDS, Cell, Records, join
 
@@ -47,7 +48,7 @@ def save(folder: Path, cell: Cell, method: str, code: str, records: Records) -> 
     start, stop = int(records["rep"][0]), int(records["rep"][-1]) + 1
     labels = folder.name, cell.seed, cell.scenario.name, dict(cell.parameters), method
     header = {"format": FORMAT, **dict(zip(LABELS, labels, strict=True)), "code": code}
-    header |= {"start": start, "stop": stop, "versions": versions()}
+    header |= {"start": start, "stop": stop, "release": release.version(), "versions": versions()}
     if not folder.is_dir():
         folder.mkdir(parents=True, exist_ok=True)
         mark_used(folder)
