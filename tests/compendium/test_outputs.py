@@ -2,6 +2,7 @@
 
 import io
 import shutil
+import string
 import subprocess
 from xml.etree import ElementTree
 
@@ -10,9 +11,9 @@ import pandas as pd
 import pytest
 
 import rdream
-from rdream.compendium.outputs import tables
+from rdream.compendium.outputs import latex, tables
 from rdream.compendium.outputs.figures import LOOKS, draw_designs, panels, plot_rates
-from rdream.compendium.paper import choices
+from rdream.compendium.paper import choices, printed
 from rdream.scenarios import H11
 
 ODD = pd.DataFrame({"a|b_c": ["=1+1", "50% <i> & $x$"], "rate": [-0.5, 0.25]})
@@ -38,17 +39,54 @@ def test_latex_groups_columns():
     ]
 
 
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+@pytest.mark.parametrize(("name", "block"), [("table1", "error"), ("table2", "p")])
+def test_the_papers_tables_keep_its_style(root, name, block):
+    layout = printed.layout(pd.read_csv(root / "figures" / f"{name}.csv"), block)
+    assert r"\begin{tabular}{ccccccccc}" in tables.to_latex(layout, printed.symbols(layout))
+
+
+def swept(names, ns, tests, rows=2):
+    """A stress table of Table 1's shape, for a reader's own contaminations."""
+    levels = [names, ["H11"], ["lognormal"], [f"{k / 5:g}" for k in range(rows)]]
+    index = pd.MultiIndex.from_product(levels, names=["contamination", "model", "error", "a"])
+    return pd.DataFrame(0.888, index, pd.MultiIndex.from_product([[f"n = {n}" for n in ns], tests]))
+
+
+def faults_in_print(sources, folder):
+    """What pdflatex finds too wide or too tall for the page."""
+    body = "\n\n".join(sources)
+    source = rf"\documentclass{{article}}\begin{{document}}{body}\end{{document}}"
+    (folder / "all.tex").write_text(source, "utf-8")
+    done = subprocess.run(["pdflatex", "-halt-on-error", "all"], cwd=folder, capture_output=True)
+    assert done.returncode == 0, done.stdout
+    return [line for line in done.stdout.splitlines() if b"Overfull" in line]
+
+
+needs_latex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+
+
+@needs_latex
 def test_every_table_compiles_and_fits_the_page(root, tmp_path):
     names = ["σ = 2, χ² ≥ −1", "Ωλς x₁ 5 µg ½ ℃ Größe ą é 中 🙂", r"$\foo$ {", "*", "[x] \x07"]
     made = [tables.to_latex(frame) for frame in (ODD, pd.DataFrame({"name": names}))]
     assert r"$\sigma$ = 2, $\chi$\textsuperscript{2} $\geq$ $-$1" in made[1]
-    body = "\n\n".join(made + [path.read_text("utf-8") for path in root.glob("figures/*.tex")])
-    source = rf"\documentclass{{article}}\begin{{document}}{body}\end{{document}}"
-    (tmp_path / "all.tex").write_text(source, "utf-8")
-    done = subprocess.run(["pdflatex", "-halt-on-error", "all"], cwd=tmp_path, capture_output=True)
-    assert done.returncode == 0, done.stdout
-    assert b"Overfull" not in done.stdout
+    saved = [path.read_text("utf-8") for path in root.glob("figures/*.tex")]
+    assert faults_in_print(made + saved, tmp_path) == []
+
+
+@needs_latex
+def test_long_names_many_columns_and_many_rows_fit_the_page(tmp_path):
+    names = ["a_decimal_point_slipped_by_hand, factor = 1000", "MeasurementsOfTheWrongWell" * 3]
+    frames = [swept([name], [60, 100, 200], ["OPG", "DEE", "ours"]) for name in names]
+    assert all(tables.to_latex(frame).count("0.888") == frame.size for frame in frames)  # unbroken
+    frames += [swept(["short"], [60], ["OPG"], rows) for rows in (42, 43, 90)]
+    frames += [swept(["short"], ["9" * 70], ["OPG", "DEE"]), swept(["short"], range(9), [1, 2])]
+    made = list(map(tables.to_latex, frames))
+    # Each character, repeated until the table is about to be wrapped, and until it must be.
+    for mark in [*string.printable[:94], *"σΩ→‰—Œ½中é", ". ", "A: "]:
+        sources = [latex.tabular([["a"]], [[mark * count]], 0, {}) for count in range(5, 150, 3)]
+        made += [[source for source in sources if "dimexpr" not in source][-1], sources[-1]]
+    assert faults_in_print(made, tmp_path) == []
 
 
 def test_draw_designs_keeps_names_as_text():

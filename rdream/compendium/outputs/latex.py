@@ -1,12 +1,34 @@
-"""Tables for pdflatex. They need no package, and text in them stays text."""
+"""Tables for pdflatex. They need no package, and text in them stays text.
 
+Every table fits the page of LaTeX's ``article`` class, by an upper bound on the width of its text.
+One that fits as it stands is set in the paper's style. Any other has its cells wrapped.
+"""
+
+import re
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from itertools import groupby
+from string import ascii_lowercase, ascii_uppercase, digits
+
+import numpy as np
+
+from rdream._base import Array
 
 Rows = list[list[str]]
 
-LINE = 90  # characters across a page at \footnotesize; a wider table has its cells wrapped
+# Lengths are in points, for the article class and \footnotesize.
+LINE, INDENT = 345, 15
+PAGE_ROWS = 44  # that a page holds, with a rule under each
+GAP, NARROW_GAP = 8, 4  # between columns; the second is for a table whose words need the room
+WIDEST = 10.0  # no character is wider; WIDTHS has closer bounds for the common ones
+WIDTHS = {
+    **dict.fromkeys(ascii_uppercase + "w+=<>", 6.7),
+    **dict.fromkeys(ascii_lowercase.replace("w", ""), 4.8),
+    **dict.fromkeys(digits + "aceg/_", 4.3),
+    **dict.fromkeys("rstI()- ", 3.4),
+    **dict.fromkeys("fijl.,:;'", 2.7),
+    **{"m": 7.1, "M": 7.8, "W": 8.8},
+}
 OPENING = r"{\footnotesize\setlength{\tabcolsep}{4pt}\renewcommand{\arraystretch}{1.25}%"
 MATH = dict(
     zip(
@@ -37,13 +59,8 @@ LOOKALIKES = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=T
 
 def tabular(heads: Rows, body: Rows, labels: int, symbols: Mapping[str, str]) -> str:
     """The first `labels` columns name the rows; `symbols` has LaTeX for some cells' text."""
-
-    def typeset(text: str) -> str:
-        return symbols.get(text) or escape(text)
-
-    widths = [max(map(len, column)) + 2 for column in zip(heads[-1], *body, strict=True)]
-    wide = sum(widths) > LINE
-    lines = _wrapped(heads, body, widths, typeset) if wide else _ruled(heads, body, labels, typeset)
+    fits = len(heads + body) <= PAGE_ROWS and _ruled_width(heads, body, symbols) <= LINE - INDENT
+    lines = (_ruled if fits else _wrapped)(heads, body, labels, symbols)
     return "\n".join([OPENING, *lines, "}", ""])
 
 
@@ -70,40 +87,110 @@ def _character(mark: str) -> str:
     return f"{{[}}U+{ord(mark):04X}]"
 
 
-def _ruled(heads: Rows, body: Rows, labels: int, typeset: Callable[[str], str]) -> Iterator[str]:
+def _width(text: str, symbols: Mapping[str, str]) -> float:
+    """A symbol counts as its letters at full size, less a subscript under a superscript."""
+    if text in symbols:
+        return _width(re.sub(r"\\[A-Za-z]+|_\w\^|[$_^{}]", "", symbols[text]), {})
+    printed = (f"[U+{ord(mark):04X}]" if "U+" in escape(mark) else mark for mark in text)
+    marks = unicodedata.normalize("NFKC", "".join(printed))
+    return sum(WIDTHS.get(mark, WIDEST) for mark in marks)
+
+
+def _column_widths(rows: Rows, symbols: Mapping[str, str]) -> Array:
+    return np.array([[_width(cell, symbols) for cell in row] for row in rows]).max(axis=0)
+
+
+def _groups(head: list[str]) -> Iterator[tuple[str, int, int]]:
+    """Each run of equal titles, with its first column and the number that it spans."""
+    column = 0
+    for title, same in groupby(head):
+        yield title, column, (span := len(list(same)))
+        column += span
+
+
+def _repeats(body: Rows, labels: int) -> Iterator[int]:
+    """For each row, how many of its leading labels the row above has given."""
+    for above, row in zip([[], *body], body, strict=False):
+        yield sum(row[: j + 1] == above[: j + 1] for j in range(labels - 1))
+
+
+def _ruled_width(heads: Rows, body: Rows, symbols: Mapping[str, str]) -> float:
+    """A title that is wider than its group of columns widens the last of them."""
+    widths = _column_widths([heads[-1], *body], symbols) + GAP
+    for head in heads[:-1]:
+        for title, first, span in _groups(head):
+            excess = _width(title, symbols) + GAP - widths[first : first + span].sum()
+            widths[first + span - 1] += max(excess, 0)
+    return float(widths.sum())
+
+
+def _ruled(heads: Rows, body: Rows, labels: int, symbols: Mapping[str, str]) -> Iterator[str]:
     """The paper's style: rules under column groups and between blocks, each label given once."""
+
+    def typeset(text: str) -> str:
+        return symbols.get(text) or escape(text)
+
     yield rf"\begin{{tabular}}{{{'c' * len(heads[0])}}}\hline"
     for head in heads[:-1]:
-        cells, rules, column = [], "", 0
-        for title, same in groupby(head):
-            span = len(list(same))
+        cells, rules = [], ""
+        for title, first, span in _groups(head):
             cells.append(rf"\multicolumn{{{span}}}{{c}}{{{typeset(title)}}}")
-            rules += rf"\cline{{{column + 1}-{column + span}}}" * (span > 1 and title != "")
-            column += span
+            rules += rf"\cline{{{first + 1}-{first + span}}}" * (span > 1 and title != "")
         yield " & ".join(cells) + r" \\" + rules
     yield " & ".join(map(typeset, heads[-1])) + r" \\\hline"
-    for above, row in zip([[], *body], body, strict=False):
-        repeated = sum(row[: j + 1] == above[: j + 1] for j in range(labels - 1))
-        if above and repeated < labels - 1:
+    for number, (row, repeated) in enumerate(zip(body, _repeats(body, labels), strict=True)):
+        if number and repeated < labels - 1:
             yield rf"\cline{{{repeated + 1}-{len(row)}}}"
         yield " & ".join([""] * repeated + list(map(typeset, row[repeated:]))) + r" \\"
     yield r"\hline\end{tabular}%"
 
 
-def _wrapped(
-    heads: Rows, body: Rows, widths: list[int], typeset: Callable[[str], str]
-) -> Iterator[str]:
+def _wrapped(heads: Rows, body: Rows, labels: int, symbols: Mapping[str, str]) -> Iterator[str]:
     """As wide as the line, with a tabular for each row so that pages can break between them."""
     titles = [" ".join(filter(None, parts)) for parts in zip(*heads, strict=True)]
-    shares = [3 + width**0.5 for width in widths]  # long cells wrap more than short ones
-    columns = "".join(
-        rf"p{{\dimexpr{share / sum(shares) - 0.0005:.3f}\linewidth-2\tabcolsep}}"
-        for share in shares
-    )
-    for row in (titles, *body):
-        cells = " & ".join(rf"\raggedright\hspace{{0pt}}{typeset(cell)}" for cell in row)
-        top = r"\hline" * (row is titles)
+    rows = [titles, *body]
+    words = np.array([[_widest_word(cell, symbols) for cell in row] for row in rows]).max(axis=0)
+    gap = GAP if (words + GAP).sum() <= LINE else NARROW_GAP
+    widths = _shared(LINE - gap * len(titles), words, _column_widths(rows, symbols))
+    shares = np.floor((widths + gap) / LINE * 1e4) / 1e4  # rounded down, so as not to pass the line
+    columns = "".join(rf"p{{\dimexpr{share:.4f}\linewidth-2\tabcolsep}}" for share in shares)
+    yield rf"\setlength{{\tabcolsep}}{{{gap // 2}pt}}%"
+    for row, repeated in zip(rows, [0, *_repeats(body, labels)], strict=True):
+        shown = zip([""] * repeated + row[repeated:], widths, strict=True)
+        cells = (symbols.get(cell) or _breakable(cell, width) for cell, width in shown)
+        line = " & ".join(rf"\raggedright\hspace{{0pt}}{cell}" for cell in cells)
+        top, keep = (r"\hline", r"\nopagebreak") if row is titles else ("", "")
         yield (
-            rf"\noindent\begin{{tabular}}{{{columns}}}{top} {cells}"
-            r"\tabularnewline\hline\end{tabular}\par"
+            rf"\noindent\begin{{tabular}}{{{columns}}}{top} {line}"
+            rf"\tabularnewline\hline\end{{tabular}}\par{keep}"
         )
+
+
+def _words(text: str) -> list[str]:
+    """The pieces between which a line may break. They join to give the text."""
+    return re.split(r"(?<=_)|(?<= )|(?= )|(?<=[a-z]-)(?=[A-Za-z])", text)
+
+
+def _widest_word(text: str, symbols: Mapping[str, str]) -> float:
+    return _width(text, symbols) if text in symbols else max(_width(w, {}) for w in _words(text))
+
+
+def _shared(room: float, words: Array, cells: Array) -> Array:
+    """The widths of columns whose widest `words` and widest `cells` are given.
+
+    Each column gets its widest word. If there is no room for that, the widest columns give way,
+    so that names are broken before numbers. What is left over goes mostly to the long cells.
+    """
+    ordered = np.sort(words)
+    caps = (room - (ordered.cumsum() - ordered)) / np.arange(len(words), 0, -1)
+    widths = np.minimum(words, caps.max())
+    wishes = np.sqrt(cells - widths + 1)
+    return widths + max(room - widths.sum(), 0) * wishes / wishes.sum()
+
+
+def _breakable(text: str, width: float) -> str:
+    """A word that is wider than its column may break anywhere, though TeX will avoid that."""
+    words = _words(unicodedata.normalize("NFC", text))
+    parts = ([word] if _width(word, {}) <= width else word for word in words)
+    joined = "".join(r"\penalty100{}".join(map(escape, part)) for part in parts)
+    return joined.replace(r"\_", r"\_\allowbreak{}")
