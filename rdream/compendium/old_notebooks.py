@@ -2,7 +2,7 @@
 
 Those releases kept every module directly in `rdream.compendium`. `OldPaths` makes such an
 import, say of ``rdream.compendium.figures``, load the module from the folder that holds it now.
-The notebooks of 0.3.0 use today's paths, so the few names that only they need stay in ``paper``.
+Later releases use today's paths, so the few names that only they need stay in ``paper``.
 """
 
 import importlib
