@@ -139,7 +139,8 @@ def test_plot_rates_takes_any_value_of_a_parameter(values):
 
 
 def test_a_method_keeps_its_marker_and_colour():
-    methods, seen = [*LOOKS, "mine", "yours"], set()
+    by_title = {title: name for name, (title, *_) in LOOKS.items()}  # a method may have two names
+    methods, seen = [*by_title.values(), "mine", "yours"], set()
     for some in (methods, methods[::-1], ["yours", "dee"]):
         rates = made_up_rates(some, scenario=["one"], a=[0])
         figure, ax = panels()
