@@ -126,7 +126,7 @@ for rows, name, colour, rate in (
     (drift, "simulated", "#44AA99", "$C_n$"),
     (parametric, "parametric", "#332288", "$n^{-1/2}$"),
 ):
-    draw_band(ax, rows["n"], rows[name], rows["mcse"], color=colour, label=f"at the rate {rate}")
+    draw_band(ax, rows["n"], rows[name], rows["mcse"], color=colour, label=f"rate {rate}")
 ax.axhline(corrected, color="black", label="corrected")
 ax.axhline(printed, color="black", linestyle=":", label="printed")
 ax.set(xscale="log", xlabel="$n$", ylabel=r"drift $\mu$")

@@ -380,5 +380,6 @@ book.answer(
     "Guo-Wang-Zhu it grows as its square. But that is not enough. "
     "A row far out in $x$ has unbounded influence on both tests. And gross responses spoil OPG's "
     f"directions, so that {rate:.0%} of them cut its power from {power['opg', near].value:.2f} to "
-    f"{power['opg', far].value:.2f}."
+    f"{power['opg', far].value:.2f}. DEE's goes only from {power['dee', near].value:.2f} to "
+    f"{power['dee', far].value:.2f}. Those powers are for {n} rows and {p} covariates."
 )

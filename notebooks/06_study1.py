@@ -295,7 +295,8 @@ closeness = (
     "infer several steps, which the [replication report](13_replication_report.ipynb) lists."
 )
 book.answer(
-    "Largely, yes. The outliers are seldom mistaken for misfit: OPG's size is at most "
-    f"{largest['opg']:.3f}, and DEE's at most {largest['dee']:.3f}. Nor do they hide it, since "
-    "power grows with $a$ and $n$." + (closeness if len(fit) else "")
+    f"Largely, yes. With up to {max(ns):,} rows the outliers are seldom mistaken for misfit: OPG's "
+    f"size is at most {largest['opg']:.3f}, and DEE's at most {largest['dee']:.3f}. Nor do they "
+    f"hide it, since power grows with $a$ and $n$.{closeness if len(fit) else ''} "
+    "[More rows and more covariates](18_more_rows.ipynb) follows the sizes in larger samples."
 )

@@ -114,8 +114,12 @@ for claim, chosen in SIZE_CLAIMS:
     )
 
 # %% [markdown]
-# The puzzle is rather why OPG's size is ever near 5%. It is an average of two errors that cancel,
-# one for each way in which the estimated dimension $\hat q$ can turn out.
+# Those grades are for the paper's samples, of at most 200 rows. They do not carry over to large
+# ones. The replaced responses follow a curve of the index, and with enough rows a test takes that
+# curve for misfit. [More rows and more covariates](18_more_rows.ipynb) shows how soon.
+#
+# The puzzle here is why OPG's size is ever near 5%. It is an average of two errors that cancel, one
+# for each way in which the estimated dimension $\hat q$ can turn out.
 #
 # - When OPG finds the true dimension, $\hat q = 1$, the [bias of fitting](02_null_normality.ipynb)
 #   keeps the statistic away from the upper tail, and the test rejects too seldom.
@@ -257,7 +261,7 @@ for place, found in (("Study 2", rates), ("Figure 2", curves)) if few < many els
     )
 
 # %% [markdown]
-# ## Is it the dimension, or the bandwidth?
+# ## With four covariates, is it the dimension or the bandwidth?
 #
 # A kernel test learns only from pairs of neighbours, and each further dimension leaves fewer of
 # them. But so does a narrow bandwidth, and the paper does not state the one that it gave Wang-Qu.
@@ -282,12 +286,16 @@ book.show(widths.pivot_table("rejection_rate", "a", "method", sort=False))
 narrow, wider, opg = (rate(widths, method=name, a=1).value for name in tests)
 _, weak, weak_opg = (rate(widths, method=name, a=0.4).value for name in tests)
 book.answer(
-    f"Reducing the dimension helps, but less than Table 2 suggests. With {max(ps)} covariates and "
-    f"$a$ = 1, Wang-Qu's power is {narrow:.2f} where OPG's is {opg:.2f}, much as printed. Yet a "
-    f"wider bandwidth raises Wang-Qu's to {wider:.2f}, so its collapse is largely the bandwidth's "
-    "doing. The extra dimensions still have a cost, which shows best against a weaker departure: "
-    f"at $a$ = 0.4 the wider Wang-Qu has {weak:.2f} and OPG {weak_opg:.2f}. "
+    f"Yes, reducing the dimension keeps power that Wang-Qu loses. With {max(ps)} covariates, "
+    f"{max(ns):,} rows and $a$ = 1, Wang-Qu's power is {narrow:.2f} where OPG's is {opg:.2f}, much "
+    "as printed. At this $p$ the gap depends on the bandwidth, for a wider one raises Wang-Qu's "
+    f"power to {wider:.2f}. Against a weaker departure, $a$ = 0.4, the wider Wang-Qu has "
+    f"{weak:.2f} and OPG {weak_opg:.2f}. "
     "[The chapter on bandwidths](14_kernels_and_bandwidths.ipynb) has the whole curve. "
-    "We do not reproduce OPG's size with two covariates. With more, it is near 5% only because two "
-    "errors cancel."
+    "We do not reproduce OPG's size with two covariates. With four, it is near 5% only because two "
+    "errors cancel.\n\n"
+    f"All this is for at most {max(ns):,} rows and {max(ps)} covariates. "
+    "[More rows and more covariates](18_more_rows.ipynb) asks whether a bandwidth can still rescue "
+    "Wang-Qu at a larger $p$, and whether RDREAM keeps its level under these outliers at a larger "
+    "$n$."
 )

@@ -94,7 +94,8 @@ book.figure(
 # The paper makes three statements about this figure. OPG behaves unlike the other tests here, so it
 # gets grades of its own. The last statement is that outliers make Guo-Wang-Zhu fail. We grade it on
 # the fit without an intercept, which is the one that matches the paper's tables. Whether the test
-# also fails with an intercept is a question of ours.
+# also fails with an intercept is a question of ours. Here we ask it at the paper's sample sizes,
+# and [a later chapter](18_more_rows.ipynb) asks it of larger ones.
 
 # %%
 SOURCE = "Study 3's paragraph on Figure 3 (Section 5)"
@@ -136,12 +137,13 @@ book.verdict(
     f"{setting} {without}.",
     f"{SOURCE} says so. With the most outliers and rows, the size must exceed 5% by more than the "
     "margin.",
-    note=f"This fit has no intercept. With one the size is {with_.value:.3f}. The paper does not "
-    "say which it used, though its Section 2.1 assumes a null model that can absorb a shift.",
+    note=f"This fit has no intercept. With one the size at this n is {with_.value:.3f}. The paper "
+    "does not say which it used, though its Section 2.1 assumes a null model that can absorb a "
+    "shift.",
 )
 book.verdict(
     "Figure 3",
-    "Do outliers break Guo-Wang-Zhu if its fit has an intercept?",
+    f"If its fit has an intercept, do outliers already break Guo-Wang-Zhu at n = {max(ns):,}?",
     [with_.value > 0.05 * SIZE_FACTOR],
     f"{setting} {with_}.",
     "The size exceeds 5% by more than the margin.",
@@ -200,9 +202,10 @@ book.verdict(
 by_share = split["size"].unstack("rate")
 steepest = by_share.loc[(by_share[most] - by_share[least]).idxmax()]
 book.answer(
-    f"Without an intercept, outliers drive Guo-Wang-Zhu's size up to {without.value:.2f}. "
-    f"With one its size is {with_.value:.2f}, so in this design the test reacts to the shift in "
-    "the mean and not to the outliers as such.\n\n"
+    f"At {max(ns):,} rows, outliers drive Guo-Wang-Zhu's size up to {without.value:.2f}. With an "
+    f"intercept in its fit the size there is {with_.value:.2f}. But an intercept absorbs only the "
+    "outliers' average shift. Their peak along the index remains, and a larger sample can find "
+    "it.\n\n"
     f"Outliers take DEE's mean size from {ends['dee'][0].value:.3f} to {ends['dee'][1].value:.3f}. "
     f"But they do not leave OPG's alone. It goes from {ends['opg'][0].value:.3f} to "
     f"{ends['opg'][1].value:.3f} on average, and from {steepest[least]:.3f} to "
@@ -210,5 +213,7 @@ book.answer(
     "low, and a wrong dimension lifts it towards 5%.\n\n"
     "On clean data Guo-Wang-Zhu is the more powerful test, with a mean power of "
     f"{mean['gwz'].value:.2f} against {mean['opg'].value:.2f} for OPG and {mean['dee'].value:.2f} "
-    "for DEE."
+    "for DEE.\n\n"
+    f"All this is for at most {max(ns):,} rows. "
+    "[More rows and more covariates](18_more_rows.ipynb) follows all four sizes in larger samples."
 )

@@ -31,6 +31,7 @@ import numpy as np
 import pandas as pd
 
 import rdream
+from rdream.compendium.level import HIGHEST_SIZE, LOST, judge_level
 from rdream.compendium.our_designs.random_designs import CONFIRMATION, DEVELOPMENT, GRID
 from rdream.compendium.outputs.figures import label, legend, look, marker, panels
 from rdream.compendium.outputs.notebook import FEW_REPS, OURS, PAPER, Notebook, grounds
@@ -42,7 +43,7 @@ from rdream.scenarios import H11, H12, H21
 book = Notebook(out, seed=seed, reps=reps, jobs=jobs, store=store)
 names = ["02_null_normality", "03_local_drift", "04_dimension", "05_robustness"]
 names += ["06_study1", "07_study2", "08_study3", "14_kernels_and_bandwidths"]
-names += ["09_hiv"] if hiv_rerun else []
+names += ["09_hiv", "18_more_rows"] if hiv_rerun else ["18_more_rows"]
 records = {name: json.loads(book.result(f"records/{name}.json").read_bytes()) for name in names}
 
 rows = [
@@ -79,7 +80,7 @@ fit = printed.agreement(cells)
 inside = np.average(fit["share within 95% limits"], weights=fit["cells"])
 
 # %% tags=["hide-input"]
-# Each finding is a function that returns a plain answer, and the figures behind it.
+# Each finding is a function that returns a plain answer, the figures behind it, and its range.
 NEARLY_ALL = 0.95  # the share of cases that earns a plain yes
 
 
@@ -94,55 +95,66 @@ def graded(words):
     return grade
 
 
+def listing(parts):
+    parts = list(parts)
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+
+
+def extent(rates):
+    """The numbers of rows and of covariates that some rates cover."""
+    ends = (sorted({rates[name].min(), rates[name].max()}) for name in ("n", "p"))
+    rows, covariates = (" to ".join(map("{:,}".format, pair)) for pair in ends)
+    return f"{rows} rows, {covariates} covariates"
+
+
 def level():
     sizes = tables.query("a == 0 and method != 'wq'")
-    checks = cell_gaps(sizes).values()
-    low, high = (sizes.loc[sizes["rejection_rate"].agg(end)] for end in ("idxmin", "idxmax"))
-    return how_often(checks), (
-        f"Its size, the rate at which it rejects a true model, is near 5% in "
-        f"{sum(map(bool, checks))} of {len(sizes)} cases. The extremes are "
-        f"{high['rejection_rate']:.2f} for {label(high['method'])}, and "
-        f"{low['rejection_rate']:.2f} for {label(low['method'])} with {low['p']} covariates."
+    checks = [bool(check) for check in cell_gaps(sizes).values()]
+    off = sizes[np.logical_not(checks)]
+    way = np.where(off["rejection_rate"] > 0.05, "often", "seldom")
+    misses = "".join(
+        f" {label(method)} rejects too {how} in {len(rows)} ({extent(rows)}), with a size as "
+        f"{'high' if how == 'often' else 'low'} as "
+        f"{rows['rejection_rate'].agg('max' if how == 'often' else 'min'):.3f}."
+        for (method, how), rows in off.groupby(["method", way])
     )
+    figures = (
+        "Its size, the rate at which it rejects a true model, is near 5% in "
+        f"{sum(checks)} of {len(sizes)} cases.{misses}"
+    )
+    return how_often(checks), figures, extent(sizes)
 
 
 def power():
-    checks = [Gap(gap, RATE) for gap in cells.query("a > 0")["gap"]]
-    return how_often(checks), (
+    powers = cells.query("a > 0")
+    checks = [Gap(gap, RATE) for gap in powers["gap"]]
+    figures = (
         f"Of the {len(checks)} powers in Tables 1 and 2, {sum(map(bool, checks))} are within "
         f"{RATE} of the printed ones."
     )
+    return how_often(checks), figures, extent(powers)
 
 
 def dimension():
-    strongest = read("bandwidths").query("a == a.max()")
-    by_constant = strongest.pivot(index="bandwidth", columns="method", values="rejection_rate")
-    # Wang-Qu's printed rates match the constant 0.5, and OPG's own constant is 1.8.
-    narrow, wide = (by_constant.iloc[abs(by_constant.index - c).argmin()] for c in (0.5, 1.8))
-    lead, regained = wide["opg"] - narrow["wq"], wide["wq"] - narrow["wq"]
-    answer = "Yes" if lead > RATE else "No"
-    if answer == "Yes" and regained > lead / 2:
-        answer = "Yes, but Wang-Qu's collapse is largely its bandwidth"
-    return answer, (
-        f"Against a strong misfit in {strongest['p'].max()} covariates, OPG's power is "
-        f"{wide['opg']:.2f}. Wang-Qu's is {narrow['wq']:.2f} at the narrow bandwidth that matches "
-        f"the paper, and {wide['wq']:.2f} at a wider one."
+    powers = read("table2").query("a > 0")
+    many = powers.query("p == p.max()")
+    opg, dee, wq = (estimates.rate(many, method=m).value for m in ("opg", "dee", "wq"))
+    figures = (
+        f"With {many['p'].max()} covariates the mean power is {opg:.2f} for OPG and {dee:.2f} for "
+        f"DEE. Wang-Qu's is {wq:.2f}, at the narrow bandwidth that matches the paper."
     )
+    return "Yes" if min(opg, dee) - wq > RATE else "No", figures, extent(powers)
 
 
 def rival():
-    sizes = read("figure3").query("rate == rate.max() and n == n.max()")
-    without, with_ = (estimates.rate(sizes, method=m).value for m in ("gwz", "gwz+intercept"))
-    answers = {
-        (True, True): "Yes",
-        (True, False): "Only if its fit has no intercept",
-        (False, True): "Only if its fit has an intercept",
-        (False, False): "No",
-    }
-    return answers[without > 0.05 * SIZE_FACTOR, with_ > 0.05 * SIZE_FACTOR], (
-        f"With {sizes['rate'].max():.0%} outliers its size is {without:.2f} without an intercept, "
-        f"and {with_:.2f} with one."
+    sizes = read("figure3")
+    worst = sizes.query("rate == rate.max() and n == n.max()")
+    size = estimates.rate(worst, method="gwz").value
+    figures = (
+        f"With {worst['rate'].max():.0%} outliers and {worst['n'].max():,} rows its size is "
+        f"{size:.2f}. The fit has no intercept, as we infer that the paper's had none."
     )
+    return "Yes" if size > 0.05 * SIZE_FACTOR else "No", figures, extent(sizes)
 
 
 def theory():
@@ -152,38 +164,112 @@ def theory():
     if answer == "Yes" and graded("already standard normal") != "yes":
         answer = "Yes, but normality comes slowly"
     drift = read("drift").iloc[-1]
-    return answer, (
+    figures = (
         "The shift that a small misfit gives the statistic has the constant "
         f"{drift['printed']:.4f} in Theorem 2, and we find {drift['simulated']:.4f}."
     )
+    tried = (
+        f"normality: up to {read('null_normality')['n'].max():,} rows, 2 covariates, a narrow "
+        f"bandwidth; rate: up to {drift['n']:,.0f} rows, a known index"
+    )
+    return answer, figures, tried
 
 
 def influence():
-    opg = read("gross_responses").query("method == 'opg'").sort_values("shift")
-    before, after = opg["rejection_rate"].iloc[[0, -1]]
+    rates = read("gross_responses").sort_values("shift")
+    opg, dee = (rates.loc[rates["method"] == m, "rejection_rate"].array for m in ("opg", "dee"))
     answer = {"reproduced": "Yes", "partly": "Partly"}.get(graded("is bounded in y"), "No")
-    if answer == "Yes" and before - after > RATE:
+    if answer == "Yes" and opg[0] - opg[-1] > RATE:
         answer = "Yes for given directions, but it can spoil the ones that OPG estimates"
-    return answer, (
-        f"As {opg['rate'].max():.0%} of the responses grow wild, OPG's power goes from "
-        f"{before:.2f} to {after:.2f}."
+    most = " keeps most of its power, which" if dee[-1] > dee[0] / 2 else "'s"
+    figures = (
+        f"As {rates['rate'].max():.0%} of the responses grow wild, OPG's power goes from "
+        f"{opg[0]:.2f} to {opg[-1]:.2f}. DEE{most} goes from {dee[0]:.2f} to {dee[-1]:.2f}."
     )
+    return answer, figures, f"influence: one known index; power: {extent(rates)}"
 
 
 def trial():
     if not hiv_rerun:
-        return "Not rerun", "The trial table was not available."
+        return "Not rerun", "The trial table was not available.", "nowhere"
     table = read("table3")
     kept = table["pvalue"] > 0.05
     errors = (table["pvalue"] - table["published"]).abs().groupby(table["method"]).max()
-    return how_often(kept), (
-        f"It is not rejected in {kept.sum()} of {len(table)} tests. Our p-values are within "
-        f"{errors['opg']:.3f} of the printed ones for OPG, and {errors['dee']:.2f} for DEE."
+    figures = (
+        f"It is not rejected in {kept.sum()} of {len(table)} tests. OPG's p-values are within "
+        f"{errors['opg']:.3f} of the printed ones. DEE's are {graded('The DEE p-values')}, and "
+        f"differ by up to {errors['dee']:.2f}."
+    )
+    return how_often(kept), figures, "the paper's two groups of patients, with its contaminations"
+
+
+# The next three are our own questions. Each returns a plain answer, and the figures behind it.
+STUDIES = {"H11": "Study 1", "H21": "Study 2", "H31": "Study 3"}
+
+
+def growing(methods, contamination="paper"):
+    """Each test's sizes in each study, as the rows grow."""
+    sizes = read("more_rows").sort_values("n")
+    sizes = sizes[sizes["method"].isin(methods) & (sizes["contamination"] == contamination)]
+    return {(STUDIES[name], m): rows for (name, m), rows in sizes.groupby(["scenario", "method"])}
+
+
+def course(sizes):
+    """The size at the fewest rows, where it first passes the limit, and at the most rows."""
+    first = (sizes["rejection_rate"] > HIGHEST_SIZE).argmax()
+    shown = sizes.iloc[sorted({0, first, len(sizes) - 1})]
+    return listing(f"{row.rejection_rate:.2f} at {row.n:,} rows" for row in shown.itertuples())
+
+
+def lasting_level():
+    sizes = growing(["opg", "dee"])
+    lost = {key: rows for key, rows in sizes.items() if judge_level(rows)[0] == LOST}
+    others = [rows for key, rows in sizes.items() if key not in lost]
+    figures = [
+        f"Under {study}'s outliers {label(method)}'s size is {course(rows)}."
+        for (study, method), rows in lost.items()
+    ]
+    if others:
+        largest = pd.concat(others)["rejection_rate"].max()
+        figures += [f"{'Otherwise the' if lost else 'The'} largest size is {largest:.2f}."]
+    control = pd.concat(growing(["opg", "dee"], "control").values())["rejection_rate"].max()
+    figures += [
+        "The outliers of Studies 2 and 3 follow a curve of the covariates, which a large sample "
+        "can take for misfit. With like outliers that are unrelated to the covariates, the largest "
+        f"size is {control:.2f}."
+    ]
+    studies = listing(dict.fromkeys(study for study, _ in lost))
+    answer = f"In larger samples RDREAM loses its level under the outliers of {studies}"
+    unshown = "This run does not show RDREAM losing its level in larger samples"
+    return answer if lost else unshown, " ".join(figures)
+
+
+def best_bandwidth():
+    best = read("more_covariates").query("a == 1")
+    powers = best.pivot(index="p", columns="method", values="rejection_rate")
+    weaker, most = powers[["opg", "dee"]].min(axis=1), powers.index.max()
+    answer = f"No bandwidth that we tried rescues Wang-Qu with {most} covariates"
+    if Gap(max(weaker[most] - powers["wq"][most], 0), RATE):
+        answer = f"At its best bandwidth Wang-Qu keeps up with RDREAM at {most} covariates"
+    return answer, (
+        f"With {best['n'].max():,} rows and a strong misfit, its power at its best bandwidth is "
+        + listing(f"{rate:.2f} at $p$ = {p}" for p, rate in powers["wq"].items())
+        + f". OPG and DEE have {weaker.min():.2f} or more throughout."
     )
 
 
-def opening(findings, replications):
-    """Whether the paper holds. Its message is the first three findings."""
+def intercept():
+    sizes = growing(["gwz, intercept"])["Study 3", "gwz, intercept"]
+    answer = "This run does not show Guo-Wang-Zhu failing when its fit has an intercept"
+    if judge_level(sizes)[0] == LOST:
+        at_once = sizes["rejection_rate"].iloc[0] > HIGHEST_SIZE
+        answer = f"An intercept {'does not stop' if at_once else 'only delays'} "
+        answer += "Guo-Wang-Zhu's failure"
+    return answer, f"With one, its size under Study 3's outliers is {course(sizes)}."
+
+
+def opening(findings, limit, replications):
+    """Whether the paper holds, and then its limit. Its message is the first three findings."""
     if replications < FEW_REPS:
         return (
             f"**With only {replications} replications, this run cannot say whether the paper "
@@ -191,13 +277,13 @@ def opening(findings, replications):
             "study."
         )
     central = dict(zip(["size", "power", "lead on Wang-Qu"], findings, strict=False))
-    failed = [name for name, (answer, _) in central.items() if answer == "No"]
+    failed = [name for name, (answer, *_) in central.items() if answer == "No"]
     message = (
         f"**This run does not bear out the paper's main message:** we do not find RDREAM's "
         f"{' or '.join(failed)} as printed."
         if failed
-        else "**The paper's main message holds:** its test, RDREAM, withstands the paper's "
-        "outliers and still finds misfit among many covariates."
+        else f"**The paper's main message holds at its own sizes** ({extent(tables)}): its test, "
+        "RDREAM, withstands the paper's outliers and still finds misfit among many covariates."
     )
     agreement = (
         f"Our rejection rates differ from the {len(cells)} printed ones by "
@@ -212,8 +298,8 @@ def opening(findings, replications):
         "DEE p-values": "its DEE version's p-values for the HIV trial",
     }
     chief = [name for words, name in named.items() if any(words in claim for claim in missed)]
-    listing = " and ".join(filter(None, [", ".join(chief[:-1]), *chief[-1:]]))
-    return f"{message} {agreement}" + f" What we do not reproduce includes {listing}." * bool(chief)
+    misses = f" What we do not reproduce includes {listing(chief)}." * bool(chief)
+    return f"{message} {limit}.\n\n{agreement}{misses}"
 
 
 FINDINGS = {
@@ -232,20 +318,37 @@ FINDINGS = {
     "A linear model fits the HIV data": (trial, "09_hiv"),
 }
 findings = [finding() for finding, _ in FINDINGS.values()]
+beyond = [lasting_level(), best_bandwidth(), intercept()]
 
 # %% [markdown]
 # ## Answer
 
 # %% tags=["hide-input"]
-book.say(opening(findings, min(record["reps"] for record in records.values() if record["reps"])))
+fewest = min(record["reps"] for record in records.values() if record["reps"])
+book.say(opening(findings, beyond[0][0], fewest))
 book.say(
     "Here are its seven main findings. OPG and DEE are the two versions of RDREAM, which differ in "
     "how they estimate the directions along which the response varies.\n\n"
-    "| The paper finds | The rerun finds |\n|---|---|\n"
+    "| The paper finds | The rerun finds | Where it was tried |\n|---|---|---|\n"
     + "\n".join(
-        f"| [{claim}]({chapter}.ipynb). | **{answer}.** {figures} |"
-        for (claim, (_, chapter)), (answer, figures) in zip(FINDINGS.items(), findings, strict=True)
+        f"| [{claim}]({chapter}.ipynb). | **{answer}.** {figures} | {tried} |"
+        for (claim, (_, chapter)), (answer, figures, tried) in zip(
+            FINDINGS.items(), findings, strict=True
+        )
     )
+)
+
+# %% [markdown]
+# ### Beyond the paper's sizes
+#
+# We took three of those findings further, in [More rows and more covariates](18_more_rows.ipynb).
+# These questions are ours, so their answers change no grade of the paper's claims.
+
+# %% tags=["hide-input"]
+book.say(
+    "\n".join(f"- **{answer}.** {figures}" for answer, figures in beyond)
+    + f"\n\nA test *loses its level* if its size is above {HIGHEST_SIZE:.2f} by more than noise "
+    "can explain."
 )
 
 # %% [markdown]
@@ -254,7 +357,8 @@ book.say(
 # Behind those findings are the paper's single claims, which we put in our own words. A grade
 # answers one question: do we find what the paper found? So a rule about a printed table is one that
 # the printed table itself passes, and a test checks that. Where the paper's words say more than its
-# own numbers do, a note beside the grade says so.
+# own numbers do, a note beside the grade says so. A rule must also be one that a false claim would
+# fail, so Theorem 2's rate and Lemma 2 are each shown beside a false version.
 #
 # With enough replications any difference is statistically significant. So two numbers count as
 # equal when they are within a fixed *margin*, and more replications cannot count against a claim.
@@ -498,7 +602,7 @@ book.show(pooled.map(format).unstack(sort=False))
 # | Ridge ratio | It cannot return $q = p$, which Study 2 has at $p = 2$. |
 # | Section 4 | The printed influence functions lack a factor $K(0)/h$, and misstate other terms. |
 # | Section 4 | The influence calculation leaves out the OPG directions, which use raw responses. |
-# | Table 2 | Wang-Qu's bandwidth is not stated, and ours explains much of that test's collapse. |
+# | Table 2 | Wang-Qu's bandwidth is not stated. At $p = 4$ a wider one regains much of its power. |
 # | Table 1 | One entry, "0351", is read as 0.351. |
 #
 # ## What produced these results

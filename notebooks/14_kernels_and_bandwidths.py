@@ -185,5 +185,6 @@ book.answer(
     f"constants that we tried, the power at $a$ = 0.4 runs: {', '.join(spans)}. In this design OPG "
     f"does best with {best['opg'][1]:g} and DEE with {best['dee'][1]:g}, where the paper "
     "recommends 1.8 and 0.5. The size moves too: a narrow bandwidth can push OPG's well above 5%, "
-    "and a wide one far below."
+    f"and a wide one far below. The bandwidths were tried with {n:,} rows and four covariates. "
+    "[More rows and more covariates](18_more_rows.ipynb) tries Wang-Qu's with up to eight."
 )

@@ -3,6 +3,7 @@
 import ast
 import json
 from functools import cache
+from itertools import product
 
 import jupytext
 import matplotlib
@@ -242,36 +243,54 @@ def test_partly_names_what_fails_and_hides_no_plain_miss(said, tmp_path, check, 
 def test_the_report_s_answers_follow_from_the_results(run, tmp_path):
     def report():
         found = run("13_replication_report", marker="scorecard", without="book.say(")
-        assert "cannot say" in found["opening"](found["findings"], 50)
-        answers = [answer for answer, _ in found["findings"]]
-        return answers, found["opening"](found["findings"], 2000)
+        findings, beyond = found["findings"], found["beyond"]
+        assert "cannot say" in found["opening"](findings, beyond[0][0], 50)
+        return findings, beyond, found["opening"](findings, beyond[0][0], 2000)
 
-    def write(size, power, wide, gwz, wild):
+    def write(size, power, gwz, wild, large, wang_qu):
+        def change(rates):
+            return np.where(rates["a"], power, size) * (rates["method"] != "wq")
+
         for number in STUDIES:
-            table = study(number, lambda rates: np.where(rates["a"], power, size))["table"]
-            table.to_csv(tmp_path / f"table{number}.csv")
+            study(number, change)["table"].to_csv(tmp_path / f"table{number}.csv")
+        grid = {"scenario": ["H11", "H21", "H31"], "contamination": ["paper", "control"]}
+        grid |= {"method": ["opg", "dee", "gwz, intercept"], "n": [200, 3200]}
+        rows = pd.DataFrame(product(*grid.values()), columns=list(grid))
+        spoiled = rows.eval(f"contamination == 'paper' and n == 3200 and ({large})")
         made_up = {
-            "bandwidths": dict(
-                a=1, p=4, method=["opg", "opg", "wq", "wq"], bandwidth=[0.5, 1.8] * 2
-            )
-            | {"rejection_rate": [0.9, 0.9, 0.05, wide]},
-            "figure3": dict(rate=0.1, n=200, method=["gwz", "gwz+intercept"], mcse=0.01)
-            | {"rejection_rate": [0.7, gwz]},
-            "gross_responses": dict(method="opg", rate=0.02, shift=[1, 100])
-            | {"rejection_rate": [0.6, wild]},
+            "more_rows": rows.assign(reps=600, failures=0, rejection_rate=0.05 + 0.7 * spoiled),
+            "more_covariates": dict(a=1, n=200, p=8, method=["opg", "dee", "wq"])
+            | {"rejection_rate": [0.98, 0.97, wang_qu]},
+            "figure3": dict(rate=0.1, n=200, p=8, method=["gwz"], mcse=0.01, rejection_rate=gwz),
+            "gross_responses": dict(n=200, p=6, rate=0.02, method=["opg", "opg", "dee", "dee"])
+            | {"shift": [1, 100] * 2, "rejection_rate": [0.6, wild, 0.4, 0.4 - wild / 2]},
         }
         for name, columns in made_up.items():
             pd.DataFrame(columns).to_csv(tmp_path / f"{name}.csv")
 
-    write(size=0, power=0, wide=0.8, gwz=0.04, wild=0.1)
-    answers, opening = report()
-    assert answers[:2] == ["Yes", "Yes"]
-    assert "bandwidth" in answers[2]
-    assert answers[3] == "Only if its fit has no intercept"
-    assert "spoil" in answers[5]
-    assert "main message holds" in opening
+    (tmp_path / "records").mkdir()
+    record = {"reps": 600, "verdicts": [], "criteria": []}
+    (tmp_path / "records" / "18_more_rows.json").write_text(json.dumps(record))
 
-    write(size=0.2, power=-0.2, wide=0.1, gwz=0.5, wild=0.6)
-    answers, opening = report()
-    assert [*answers[:4], answers[5]] == ["No", "No", "Yes", "Yes", "Yes"]
+    lost = "scenario == 'H21' and method == 'dee' or method == 'gwz, intercept'"
+    write(size=0, power=0, gwz=0.7, wild=0.1, large=lost, wang_qu=0.2)
+    findings, beyond, opening = report()
+    assert [answer for answer, *_ in findings[:4]] == ["Yes"] * 4
+    assert findings[0][2] == "60 to 200 rows, 2 to 8 covariates"
+    assert findings[2][2] == "100 to 200 rows, 2 to 4 covariates"
+    assert "spoil" in findings[5][0]
+    assert "DEE keeps most of its power" in findings[5][1]
+    assert "DEE's size is 0.05 at 200 rows and 0.75 at 3,200 rows" in beyond[0][1]
+    assert "No bandwidth" in beyond[1][0]
+    assert "only delays" in beyond[2][0]
+    assert opening.index("holds at its own sizes") < opening.index("outliers of Study 2.")
+
+    write(size=0.2, power=-0.7, gwz=0.05, wild=0.6, large="n < 0", wang_qu=0.95)
+    findings, beyond, opening = report()
+    assert [answer for answer, *_ in [*findings[:4], findings[5]]] == ["No"] * 4 + ["Yes"]
+    assert "DEE rejects too often in 20" in findings[0][1]
+    assert "keeps most" not in findings[5][1]
+    assert "keeps up" in beyond[1][0]
+    assert "does not show" in beyond[2][0]
     assert "does not bear out" in opening
+    assert "does not show RDREAM losing" in opening
