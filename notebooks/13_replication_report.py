@@ -224,19 +224,25 @@ def course(sizes):
 def lasting_level():
     sizes = growing(["opg", "dee"])
     lost = {key: rows for key, rows in sizes.items() if judge_level(rows)[0] == LOST}
-    others = [rows for key, rows in sizes.items() if key not in lost]
+    others = [(key, rows) for key, rows in sizes.items() if key not in lost]
     figures = [
         f"Under {study}'s outliers {label(method)}'s size is {course(rows)}."
         for (study, method), rows in lost.items()
     ]
     if others:
-        largest = pd.concat(others)["rejection_rate"].max()
-        figures += [f"{'Otherwise the' if lost else 'The'} largest size is {largest:.2f}."]
+        (study, method), rows = max(others, key=lambda pair: pair[1]["rejection_rate"].max())
+        peak = rows.loc[rows["rejection_rate"].idxmax()]
+        figures += [
+            f"Where no loss is shown, the largest size is {label(method)}'s "
+            f"{peak['rejection_rate']:.2f}, under {study}'s outliers at {peak['n']:,} rows."
+        ]
+    reach = read("more_rows").groupby("method")["n"].max()
+    figures += [f"We tried OPG up to {reach['opg']:,} rows, and DEE up to {reach['dee']:,}."]
     control = pd.concat(growing(["opg", "dee"], "control").values())["rejection_rate"].max()
     figures += [
         "The outliers of Studies 2 and 3 follow a curve of the covariates, which a large sample "
-        "can take for misfit. With like outliers that are unrelated to the covariates, the largest "
-        f"size is {control:.2f}."
+        "can take for misfit. If outliers of the same law are unrelated to the covariates, the "
+        f"largest size is {control:.2f}."
     ]
     studies = listing(dict.fromkeys(study for study, _ in lost))
     answer = f"In larger samples RDREAM loses its level under the outliers of {studies}"
