@@ -306,5 +306,6 @@ book.say("\n\n".join([*notes, *(summary(name, cells) for name, cells in cases)])
 # 95% confidence limits (Clopper-Pearson). Power is given only where the level is kept, since a test
 # that rejects true models proves nothing by rejecting a false one.
 #
-# Two more notebooks read the same file. [The paper under your contamination](17_stress.ipynb)
-# reruns the paper's tables, and [Where each test breaks](16_breakdown.ipynb) spoils ever more rows.
+# Three more notebooks read the same file. [The paper under your contamination](17_stress.ipynb)
+# reruns the paper's tables, [More rows and more covariates](18_more_rows.ipynb) tries larger
+# samples, and [Where each test breaks](16_breakdown.ipynb) spoils an ever larger share of the rows.

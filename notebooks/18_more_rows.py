@@ -57,9 +57,9 @@ from rdream.compendium.level import HIGHEST_SIZE, KEPT, LOST, MOST_MISSING, TOO_
 from rdream.compendium.outputs.figures import draw_methods, label, legend, literal, panels, typeset
 from rdream.compendium.outputs.tables import escape_markdown
 from rdream.compendium.paper import printed
-from rdream.compendium.paper.estimates import RATE, Gap
+from rdream.compendium.paper.estimates import RATE, Gap, size_by_dimension
 from rdream.compendium.paper.experiments import measure
-from rdream.compendium.paper.theory import centred_ranks, published_test, steps_of
+from rdream.compendium.paper.theory import OPG_BANDWIDTH, centred_ranks, published_test, steps_of
 from rdream.parts import index
 from rdream.scenarios import H11, H21, H31
 
@@ -72,9 +72,9 @@ book = Notebook(out, seed=seed, reps=reps, jobs=jobs, store=store)
 # $y = u + \varepsilon$, where the index $u$ is a weighted sum of the covariates and the error
 # $\varepsilon$ is standard normal. Each study spoils 10% of the rows, chosen at random.
 #
-# | Study | Covariates | A spoiled response is | Its distance from the line, on average |
+# | Study | Covariates | A spoiled response is | So the outliers lie around |
 # |---|---|---|---|
-# | 1 ($H_{11}$) | 8 | $u + 5 + \varepsilon$ | 5, wherever the row lies |
+# | 1 ($H_{11}$) | 8 | $u + 5 + \varepsilon$ | the true line, moved up by 5 |
 # | 2 ($H_{21}$) | 4 | $5.5 \cos(3 \pi u) + \varepsilon$ | a wave in $u$ |
 # | 3 ($H_{31}$) | 8 | $6 \exp(-\lvert u \rvert) + \varepsilon$ | a peak at $u = 0$ |
 #
@@ -269,8 +269,11 @@ def of(rates, method):
 
 
 def course(sizes):
-    """The size at the least and the greatest n, and at its peak."""
-    shown = sizes.iloc[sorted({0, sizes["rejection_rate"].argmax(), len(sizes) - 1})]
+    """The size at the least and the greatest n, at its peak, and where it is first too high."""
+    rates = sizes["rejection_rate"].to_numpy()
+    last, peak = len(rates) - 1, rates.argmax()
+    first_high = (rates > HIGHEST_SIZE).argmax()  # 0 if none is
+    shown = sizes.iloc[sorted({0, first_high, peak if rates[peak] > rates[last] else last, last})]
     return ", ".join(f"{row.rejection_rate:.3f} at n = {row.n:,}" for row in shown.itertuples())
 
 
@@ -298,13 +301,39 @@ ask(
 )
 ask(
     "Studies 2 and 3",
-    "Do the tests keep their level if the same outliers are unrelated to the covariates?",
+    "Do RDREAM, and Guo-Wang-Zhu with an intercept, keep their level if these studies' outliers "
+    "are made unrelated to the covariates?",
     {
         f"{label(method)} in {study}": of(rates, method)
         for study, rates in found[CONTROL].items()
         for method in (*RDREAM, INTERCEPT)
     },
 )
+
+# %% [markdown]
+# ### A second cause, in OPG
+#
+# Study 1's outliers leave the mean rank flat, so any rise in OPG's size there needs another
+# explanation. Outliers blur OPG's directions, and it then often keeps more than one. The paper
+# scales its statistic by $n h^{1/2}$, where $h$ is the bandwidth. With $q$ directions, a standard
+# normal limit needs $n h^{q/2}$. So for $q > 1$ the statistic is too large once $h$ is below 1, and
+# ever more so as $n$ grows and $h$ shrinks. The table splits OPG's size under Study 1's outliers
+# by $q$. Its last column has the size in the same data sets with the scaling corrected.
+
+# %%
+runs = rdream.replicate(H11, methods="opg", n=[n for n in ns if n <= opg_up_to], **book.settings)
+h = OPG_BANDWIDTH * runs["n"] ** (-1 / (runs["dimension"] + 4))
+rescaled = runs["statistic"] * h ** ((runs["dimension"] - 1) / 2)
+split = size_by_dimension(runs, ["n"]).sort_index()
+split["size, rescaled"] = (rescaled.abs() > 1.96).groupby(runs["n"]).mean()
+book.show(split)
+last = split.iloc[-1]
+scaling = (
+    f"Under Study 1's outliers at n = {last.name:,}, OPG keeps more than one direction in "
+    f"{1 - last['share with q = 1']:.0%} of the data sets. Correcting its scaling for that takes "
+    f"its size from {last['size']:.3f} to {last['size, rescaled']:.3f}."
+)
+book.say(scaling)
 
 # %% [markdown]
 # ## More covariates
@@ -322,9 +351,12 @@ ask(
 
 
 # %%
+tests = [("opg", OPG_BANDWIDTH), ("dee", 0.5), *(("wq", c) for c in constants)]
+
+
 def by_bandwidth(y, X):
     steps = steps_of(y, X, intercept=False)
-    for method, constant in [("opg", 1.8), ("dee", 0.5), *(("wq", c) for c in constants)]:
+    for method, constant in tests:
         row = {"bandwidth": constant, "method": method, "converged": steps.robust_fit.converged}
         try:
             test = published_test(steps, method, constant=constant)
@@ -366,7 +398,10 @@ book.show(
 # [fitting the model](02_null_normality.ipynb) pulls its statistic down. That costs power too. To
 # see how much, we replace its critical value by the 95th percentile of its statistic in the data
 # sets with $a = 0$, and reject above that. This *size-adjusted power* is not Wang and Qu's test,
-# and needs a true model to simulate from. We again keep the best constant.
+# and needs a true model to simulate from. We give it at the constant chosen above, and at its own
+# best. At the widest constants every row is a neighbour of every other. The statistic then no
+# longer looks for local patterns, but for a straight-line trend that the robust fit has left in
+# the ranks.
 
 # %%
 statistics = draws[draws["method"] == "wq"]
@@ -381,18 +416,24 @@ power = best[best["a"] == 1].pivot_table("rejection_rate", "p", "method")
 own = best[(best["a"] == 0) & (best["method"] == "wq")].set_index("p")
 columns = {f"{label(method)}'s power": power[method] for method in (*RDREAM, "wq")}
 columns |= {"its size": own["rejection_rate"], "its constant": own["bandwidth"].map("{:g}".format)}
-columns["size-adjusted power"] = adjusted.max(axis=1)
+at_own = pd.Series({p: adjusted.loc[p, c] for p, c in own["bandwidth"].items()})
+columns |= {"size-adjusted power": at_own, "best size-adjusted power": adjusted.max(axis=1)}
 columns["constant for that"] = adjusted.idxmax(axis=1).map("{:g}".format)
-book.show(pd.DataFrame(columns))
+book.show(pd.DataFrame(columns).rename_axis("p"))
 
 weaker = power[RDREAM].min(axis=1)
 edge = own.index[own["bandwidth"].isin([min(constants), max(constants)])]
 powers = ", ".join(f"{rate:.2f} at p = {p}" for p, rate in power["wq"].items())
 comparison = (
     f"At its best bandwidth, Wang-Qu's power is {powers}, with sizes of at most "
-    f"{own['rejection_rate'].max():.3f}. OPG and DEE have {weaker.min():.2f} or more throughout."
+    f"{own['rejection_rate'].max():.3f}. OPG and DEE have {weaker.min():.3f} or more throughout."
 )
-remarks = f"Its best size-adjusted power at p = {max(ps)} is {adjusted.loc[max(ps)].max():.2f}."
+widest = adjusted.loc[max(ps)]
+remarks = (
+    f"With a critical value simulated from the true model, its power at p = {max(ps)} is "
+    f"{at_own[max(ps)]:.2f} at the same bandwidth, and at best {widest.max():.2f} (constant "
+    f"{widest.idxmax():g}, of {min(constants):g} to {max(constants):g} tried)."
+)
 if len(edge):
     remarks += f" At p = {', '.join(map(str, edge))} the best constant is at an end of those tried."
 book.verdict(
@@ -411,9 +452,13 @@ book.say(printed.troubles(table, best))
 
 
 # %% tags=["hide-input"]
+def name_of(method):
+    return label(method) + " without intercept" * (method == "gwz")
+
+
 def finding(sizes):
     """What the confidence limits show for one test in one design."""
-    verdict, test = judge_level(sizes)[0], label(sizes["method"].iloc[0])
+    verdict, test = judge_level(sizes)[0], name_of(sizes["method"].iloc[0])
     missing = (sizes["failures"] / sizes["reps"]).max()
     if verdict != LOST and missing > MOST_MISSING:
         return f"{test} cannot be judged, as it gave no p-value for up to {missing:.0%} of the data"
@@ -437,7 +482,7 @@ def losses(kind):
     named = {LOST: [], TOO_FEW: [], KEPT: []}
     for study, rates in found[kind].items():
         for method in METHODS:
-            named[judge_level(of(rates, method))[0]].append(f"{label(method)} in {study}")
+            named[judge_level(of(rates, method))[0]].append(f"{name_of(method)} in {study}")
     lost = f"the level is lost by {', '.join(named[LOST])}" if named[LOST] else ""
     unsure = f" Undecided: {', '.join(named[TOO_FEW])}." if named[TOO_FEW] else ""
     return f"With {kind}, {lost or 'no test is shown to lose its level'}.{unsure}"
@@ -448,7 +493,13 @@ MEANING = (
     "means that the confidence limits lie on both sides of that; more reps may decide it."
 )
 yours = [summary(case.title) for case in cases.values()]
-ours = [summary(PAPER), losses(CONTROL), losses(CLEAN), MEANING, f"{comparison} {remarks}"]
-book.answer(escape_markdown("\n\n".join([*yours, *ours])))
+start = pd.concat(found[PAPER].values())
+start = start[start["method"].isin(RDREAM) & (start["n"] == min(ns))]
+opening = (
+    f"With {min(ns):,} rows and the paper's outliers, the sizes of OPG and DEE are "
+    f"{start['rejection_rate'].min():.3f} to {start['rejection_rate'].max():.3f}."
+)
+on_rows = [opening, summary(PAPER), f"{losses(CONTROL)} {losses(CLEAN)}", MEANING, scaling]
+book.answer(escape_markdown("\n\n".join([*yours, *on_rows, f"{comparison} {remarks}"])))
 if yours:  # for the reader who ran make
-    print("", *yours, MEANING, sep="\n\n", end="\n\n", file=sys.__stdout__, flush=True)
+    print(*yours, MEANING, sep="\n\n", end="\n\n", file=sys.__stdout__, flush=True)

@@ -1,8 +1,9 @@
-"""Your contaminations. Add a function below, and three notebooks use it with no other edit.
+"""Your contaminations. Add a function below, and four notebooks use it with no other edit.
 
-    make stress PARAMS='contamination: NAME'    the paper's tables under it
-    make add_your_own_scenario                  a small design that you can change
-    make breakdown                              how much of it each test can take
+    make stress PARAMS='contamination: NAME'       the paper's tables under it
+    make more_rows PARAMS='contamination: NAME'    the tests' size under it, as the rows grow
+    make add_your_own_scenario                     a small design that you can change
+    make breakdown                                 how much of it each test can take
 
 A contamination receives a clean data set and spoils it. It returns y, or the pair (X, y) if it
 changes the covariates. Give it whichever of these arguments it needs, under these names:
