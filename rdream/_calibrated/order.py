@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from rdream._base import Mask, Rows
-from rdream._inputs.sample import Sample
+from rdream._inputs.sample import ROUNDING, Sample
 from rdream._inputs.variables import infer_variables
 from rdream._models.glm import Generalised
 
@@ -70,16 +70,18 @@ def _by_response(sample: Sample, rows: Rows) -> Rows:
     """Sort `rows` by the response, and its ties by their least-squares fitted values.
 
     The response is first turned so that its long tail is on top, so its sign does not matter.
+    Responses that differ only by rounding error are tied.
     """
     y = sample.y[rows]
     centred = (y - y.mean()) / np.ptp(y)
     turned = -centred if (centred**3).sum() < 0 else centred
-    if len(np.unique(y)) == len(y):
-        return turned.argsort(kind="stable")
+    order = turned.argsort(kind="stable")
+    if (rises := np.abs(np.diff(y[order])) > ROUNDING * np.abs(y[order][1:])).all():
+        return order
     X = sample.X[rows] - sample.X[rows].mean(axis=0)
     X /= np.abs(X).max(axis=0)
     fitted = X @ np.linalg.lstsq(X, turned)[0]
-    return np.lexsort((fitted.round(DIGITS), turned))
+    return order[np.lexsort((fitted[order].round(DIGITS), np.r_[0, rises.cumsum()]))]
 
 
 def _clusters_together(groups: Rows) -> Rows:

@@ -1,12 +1,11 @@
 """Steps 1 to 6 from end to end: one reading of the data. docs/calibrated.md has the formulas."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from rdream._base import LEVEL, Mask, Rows
-from rdream._calibrated.constant import Constant, missing_constant
+from rdream._calibrated.constant import Constant, missing_constant, needs_weights
 from rdream._calibrated.evidence import Evidence, weigh
 from rdream._calibrated.features import Features
 from rdream._calibrated.flips import Sums
@@ -34,26 +33,23 @@ class Run:
     fit: NullFit
     features: Features
     evidence: Evidence
-
-    @cached_property
-    def constant(self) -> Constant | None:
-        """The constant that the model is found to lack, if any."""
-        found = self.evidence
-        return missing_constant(self.sample, self.fit, found.resamples, found.pvalue <= LEVEL)
+    constant: Constant | None = None  # the one that the model is found to lack, if any
+    by_weights: "Run | None" = None  # the same test with a constant that only the weights show
 
     @property
     def pvalue(self) -> float:
         """That of the shapes, or of a missing constant if that is less."""
         return min(self.evidence.pvalue, self.constant.pvalue if self.constant else 1)
 
-    def again(self, used: Mask, robust: bool = True) -> "Run":
+    def again(self, used: Mask, robust: bool = True, shapes_only: bool = False) -> "Run":
         """The same test with the same seed, on other rows (n,) or of the mean."""
         if robust == self.sample.robust and (used == self.fit.used).all():
             return self
         sample = replace(self.sample, robust=robust)
         fit = fit_null(sample, used)
-        features, evidence = _search(sample, fit, self.seed, self.evidence.resamples)
-        return replace(self, sample=sample, fit=fit, features=features, evidence=evidence)
+        found = _search(sample, fit, self.seed, self.evidence.resamples)
+        run = Run(sample, self.stands_for, self.remote, self.seed, fit, *found)
+        return run if shapes_only else _with_constant_judged(run)
 
 
 def calibrated_test(
@@ -65,7 +61,23 @@ def calibrated_test(
     fewest = len(sample.parameters) + SPARE_ROWS
     remote = remote_rows(np.reshape(numbers, (-1, len(sample.y))).T, fewest)
     fit, seed = _screened_fit(sample, remote), int(rng.integers(2**62))
-    return Run(sample, stands_for, remote, seed, fit, *_search(sample, fit, seed, resamples))
+    found = _search(sample, fit, seed, resamples)
+    return _with_constant_judged(Run(sample, stands_for, remote, seed, fit, *found))
+
+
+def _with_constant_judged(run: Run) -> Run:
+    """If a constant is missing, the run of the model that has it, fitted and searched in full."""
+    sample, resamples, bent = run.sample, run.evidence.resamples, run.evidence.pvalue <= LEVEL
+    found = run.fit.constantless and missing_constant(sample, run.fit, resamples, bent)
+    if not found or (bent and not found.fit):  # a tangent cannot tell a constant from a bend
+        return run
+    lacking = replace(run, constant=found)
+    if found.fit and found.fit is not run.fit:
+        features, evidence = _search(sample, found.fit, run.seed, resamples)
+        lacking = replace(lacking, fit=found.fit, features=features, evidence=evidence)
+    if needs_weights(sample, run.fit.used, found, resamples):
+        return replace(run, by_weights=lacking)
+    return lacking
 
 
 def _screened_fit(sample: Sample, remote: Remote) -> NullFit:

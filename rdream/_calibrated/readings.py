@@ -4,7 +4,7 @@ The main test commits to one reading: which rows are errors, and which centre is
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -23,6 +23,7 @@ MEAN_PASSES = "of the mean, in place of a robust centre"
 ALL_ROWS = "with the rows that were set aside"
 MEAN_FAILS = "of the mean, with every row at face value"
 REPLICATES = "of one design point's replicates"
+BY_WEIGHTS = "of the constant, with the weights at face value"
 
 # The level for replicates. Their false alarms seldom coincide with the main test's, and clean data
 # should be inconclusive less than once in fifty.
@@ -86,6 +87,8 @@ class Verdict:
     def _against_pass(self) -> Iterator[Reading]:
         if self._all_rows.pvalue <= LEVEL:
             yield self._all_rows
+        if (other := self.run.by_weights) and other.constant:
+            yield Reading(BY_WEIGHTS, other.constant.pvalue, other.constant.rows, other)
         pvalue, rows = worst_replicates(self.run)
         if pvalue <= CLEAR:
             yield Reading(REPLICATES, pvalue, rows, None)
@@ -103,10 +106,8 @@ class Verdict:
         self, kind: str, rows: Mask, used: Mask, robust: bool, failing: float = np.nan
     ) -> Reading:
         """Test the `used` rows again. `failing` is the p-value if that cannot be done."""
-        try:
-            run = self.run.again(used, robust)
+        try:  # outliers on one side shift the mean, but that is no misfit
+            run = self.run.again(used, robust, shapes_only=kind == MEAN_FAILS)
         except UntestableError:
             return Reading(kind, failing, rows, None)
-        if kind == MEAN_FAILS:  # outliers on one side shift the mean, but that is no misfit
-            run = replace(run, fit=replace(run.fit, constantless=None))
         return Reading(kind, run.pvalue, rows, run)

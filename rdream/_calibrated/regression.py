@@ -39,7 +39,7 @@ def fading(t: Array) -> Array:
     return huber(t) ** 2
 
 
-def orthonormal(columns: Array, used: Mask) -> tuple[Array, Array]:
+def orthonormal(columns: Array, used: Mask, dependent: float = DEPENDENT) -> tuple[Array, Array]:
     """A basis of a design, and the weights of the data's rows under which it is orthonormal.
 
     Parameters
@@ -48,6 +48,8 @@ def orthonormal(columns: Array, used: Mask) -> tuple[Array, Array]:
         The design. Columns that the others span do no harm.
     used : ndarray of shape (n,)
         The rows to be fitted. They get the weight one, and the others next to none.
+    dependent : float
+        A direction with a smaller share of the largest singular value is left out.
 
     Returns
     -------
@@ -64,7 +66,7 @@ def orthonormal(columns: Array, used: Mask) -> tuple[Array, Array]:
     root = np.triu(lapack.dgeqrf(weighted, overwrite_a=True)[0][: columns.shape[1]])
     del weighted
     _, lengths, mixes = np.linalg.svd(root, full_matrices=False)
-    independent = lengths > DEPENDENT * lengths[0]
+    independent = lengths > dependent * lengths[0]
     return (mixes[independent] / lengths[independent, None]) @ columns.T, presence
 
 

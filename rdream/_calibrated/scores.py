@@ -11,7 +11,16 @@ import numpy as np
 
 from rdream._base import Array, Mask
 from rdream._calibrated.features import MAX_LEVELS
-from rdream._calibrated.regression import BEND, Regression, fading, orthonormal, regress, solve
+from rdream._calibrated.regression import (
+    BEND,
+    DEPENDENT,
+    Regression,
+    fading,
+    orthonormal,
+    regress,
+    solve,
+)
+from rdream._calibrated.span import ROUGHLY_DEPENDENT, has_constant, least_squares, steadied
 from rdream._calibrated.spread import Spread, relative_deviation, relative_spread
 from rdream._inputs.sample import Sample, refuse_exact_fit
 from rdream._models.curves import CurveModel, Nonlinear
@@ -21,8 +30,6 @@ from rdream._models.glm import Generalised
 # Each residual mixes the errors of all rows and the index is noisy, so with k coefficients a trend
 # in the spread looks flatter than it is. This power of 1 - k/n undoes that in simulations.
 FLATTENING, MOST_STEEPENING = 4, 3.0
-# Columns span a constant if they miss it by less. A curve's are differences, and so are rougher.
-SPANNED, ROUGHLY_SPANNED = 1e-8, 1e-4
 
 
 class Scores(NamedTuple):
@@ -54,7 +61,8 @@ class NullFit:
     level: Array  # the fitted values in those units, without fixed effects or an offset
     index: Array  # the same with the offset, or for a single index its linear predictor
     index_error: float  # its relative standard error along any one direction
-    constantless: Linearised | None  # the user's own model, if the test had to add a constant
+    own: Linearised  # the model as it stands, before the test adds a constant
+    constantless: bool  # whether the user's model has none
 
     def misses(self) -> Array:
         """``|t| / sqrt(1 + h)`` at a row left out, where h is the fit's own variance, else |t|."""
@@ -84,10 +92,14 @@ def fit_null(sample: Sample, used: Mask) -> NullFit:
 def fit_with_spread(sample: Sample, used: Mask, spread: Array) -> NullFit:
     """One fit of the `used` rows (n,), whose error scales are in proportion to `spread` (n,)."""
     model = _linearised(sample, used, spread)
-    constantless = None if _has_constant(sample, model.columns, used) else model
-    as_it_is = not (sample.robust or constantless) and np.ptp(model.columns, axis=0).all()
+    constantless = not has_constant(sample, model.columns, used)
+    # A second constant would differ from a curve's own by noise, which would enter as a column.
+    as_it_is = not constantless and (
+        isinstance(sample.model, CurveModel)
+        or (not sample.robust and np.ptp(model.columns, axis=0).all())
+    )
     response, columns, roots, own_fit = model if as_it_is else _with_constant(model, used)
-    basis, presence = orthonormal(columns * roots[:, None], used)
+    basis, presence = basis_of(sample, columns * roots[:, None], used)
     found = regress(basis, presence, response * roots, sample.robust)
     y = sample.y
     refuse_exact_fit(found.scale, y if sample.robust else np.r_[y.min(), y.max()])
@@ -106,7 +118,7 @@ def fit_with_spread(sample: Sample, used: Mask, spread: Array) -> NullFit:
     roots = roots / found.scale
     error = _index_error(level[used], roots[used])
     return NullFit(
-        reported, used, scores, standard, roots, basis, level, index, error, constantless
+        reported, used, scores, standard, roots, basis, level, index, error, model, constantless
     )
 
 
@@ -120,18 +132,15 @@ def _linearised(sample: Sample, used: Mask, spread: Array) -> Linearised:
         return Linearised(working, fit.tangent, np.sqrt(weights / np.median(weights)), fit)
     roots = np.sqrt(weights / np.median(weights))
     if isinstance(sample.model, CurveModel):
-        fit = sample.fit_curve(used, roots)
+        fit = steadied(sample, sample.fit_curve(used, roots), used)
         return Linearised(fit.residuals, fit.tangent, roots, fit)
     return Linearised(sample.y, sample.design, roots, None)
 
 
-def _has_constant(sample: Sample, columns: Array, used: Mask) -> bool:
-    """Whether some combination of the `columns` (n, k) is constant on the `used` rows (n,)."""
-    if ((np.ptp(columns, axis=0) == 0) & (columns[0] != 0)).any():
-        return True
-    columns, ones = columns[used], np.ones(used.sum())
-    miss = np.abs(1 - columns @ _least_squares(columns, ones, ones)).max()
-    return bool(miss < (ROUGHLY_SPANNED if isinstance(sample.model, CurveModel) else SPANNED))
+def basis_of(sample: Sample, columns: Array, used: Mask) -> tuple[Array, Array]:
+    """As `orthonormal`, but a curve's `columns` (n, k) are differences, and so are rougher."""
+    rough = isinstance(sample.model, CurveModel)
+    return orthonormal(columns, used, ROUGHLY_DEPENDENT if rough else DEPENDENT)
 
 
 def _with_constant(model: Linearised, used: Mask) -> Linearised:
@@ -162,9 +171,9 @@ def _linear_fit(sample: Sample, roots: Array, found: Regression) -> tuple[Fit, A
     model lacks, the index is fitted with it and the reported coefficients without.
     """
     y, design = sample.y, sample.design
-    params = slopes = _least_squares(design, y * roots, roots)
+    params = slopes = least_squares(design, y * roots, roots)
     if np.ptp(design, axis=0).all():
-        slopes = _least_squares(_centred(design, roots), y * roots, roots)
+        slopes = least_squares(_centred(design, roots), y * roots, roots)
     fit = Fit(params, y - design @ params, found.scale, found.converged, design)
     return fit, _linear_index(sample, slopes)
 
@@ -201,7 +210,7 @@ def _efficient_index(sample: Sample, fit: NullFit, spread: Spread) -> Array:
     ratio = spread.proven / spread.likely**steepening
     weights = fit.used * fading(fit.standard * ratio) * ratio**2
     step = solve(fit.basis, weights, fit.basis @ (weights * fit.standard)) @ fit.basis
-    slopes = _least_squares(_centred(sample.design, fit.roots), step, fit.roots)
+    slopes = least_squares(_centred(sample.design, fit.roots), step, fit.roots)
     return fit.index + _linear_index(sample, slopes)
 
 
@@ -209,14 +218,6 @@ def _centred(design: Array, roots: Array) -> Array:
     """The design (n, k) less its means under the weights ``roots^2``; a constant becomes zero."""
     weights = roots**2
     return np.asarray((design - weights @ design / weights.sum()) * (np.ptp(design, axis=0) > 0))
-
-
-def _least_squares(design: Array, target: Array, roots: Array) -> Array:
-    """The b (k,) that minimises ``|target - roots * (design @ b)|``, in any units."""
-    scaled = design * roots[:, None]
-    lengths = np.abs(scaled).max(axis=0)
-    lengths[lengths == 0] = 1
-    return np.asarray(np.linalg.lstsq(scaled / lengths, target, rcond=1e-13)[0] / lengths)
 
 
 def _linear_index(sample: Sample, slopes: Array) -> Array:

@@ -8,7 +8,7 @@ from rdream._calibrated.place import locate
 from rdream._calibrated.procedure import Run
 from rdream._models.curves import CurveModel
 from rdream._models.glm import Generalised
-from rdream._report.cautions import EXPLAINS_NOTHING, RAN_AWAY
+from rdream._report.cautions import ENOUGH_CLUSTERS, EXPLAINS_NOTHING, RAN_AWAY, is_blind
 from rdream._report.findings import Findings, some
 
 FEW_VALUES = 6  # a spline with five degrees of freedom would match the means at so many values
@@ -16,6 +16,8 @@ FEW_VALUES = 6  # a spline with five degrees of freedom would match the means at
 
 def next_step(result: Findings, step: str) -> str:
     """A doubtful start comes before any other `step`, since that rests on the fit."""
+    if result._verdict and is_blind(result._verdict):
+        step = "Look at plot(), since so few clusters cannot clear the model. A test needs more."
     if {RAN_AWAY, EXPLAINS_NOTHING} & {*result.cautions}:
         return "First try other starting values in p0." + f" Failing that: {step}" * bool(step)
     return step or "None is called for. The band in plot() shows what could be missed."
@@ -29,8 +31,11 @@ def advice(result: Findings, run: Run) -> str:
     if replicated and run.sample.groups is None:
         text += (
             " Most rows share their covariates with others. If such rows are repeated readings "
-            "of one sample, they share its error: first name the samples with groups=."
+            "of one sample, they share its error"
         )
+        if (count := points.max() + 1) >= ENOUGH_CLUSTERS:
+            return f"{text}: first name the samples with groups=."
+        text += f". With only {count} samples, the data cannot tell a bend from their own errors."
     return text
 
 

@@ -1,11 +1,12 @@
 """Signs that a test's assumptions or a curve's fit have failed, each with its remedy."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 
 import numpy as np
 from scipy.special import chdtri
 
-from rdream._base import LEVEL, Mask, UntestableError
+from rdream._base import LEVEL, Array, Mask, UntestableError
 from rdream._calibrated.centre import heavily_tied
 from rdream._calibrated.procedure import MISSED, Run, calibrated_test
 from rdream._calibrated.readings import MEAN_PASSES, Verdict
@@ -14,6 +15,9 @@ from rdream._models.curves import Nonlinear
 from rdream._models.fit import Fit
 
 FEW_CLUSTERS = 20  # with fewer, cluster-robust inference is commonly held to be rough
+# With G clusters there are only 2^(G-1) different flips. With fewer than this, too many of them
+# resemble a gross misfit for it to be rejected.
+ENOUGH_CLUSTERS = 8
 RARE = 0.001  # the chance that sound remote rows move a fit far enough to raise a caution
 RUNAWAY = 100  # times its start; a parameter that ends further off, undetermined, has run away
 NEXT_TO_NOTHING = 0.05  # error scales gained on a row, which is an R-squared of about 0.1
@@ -25,9 +29,10 @@ def cautions(verdict: Verdict, name: Callable[[Mask], str]) -> Iterator[str]:
     """`name` gives the user's labels of some rows of the run's sample."""
     run, sample = verdict.run, verdict.run.sample
     if sample.groups is not None and (count := sample.groups.max() + 1) < FEW_CLUSTERS:
+        blind = " Even a gross misfit could go unseen." * is_blind(verdict)
         yield (
-            f"With only {count} clusters the test has little power, and its level is rough. If "
-            "the clusters differ only by a shift, put them in the model as a factor instead."
+            f"With only {count} clusters the test has little power, and its level is rough.{blind} "
+            "If the clusters differ only by a shift, put them in the model as a factor instead."
         )
     if not sample.robust:
         if verdict.remote.any() and (effect := _effect_of_remote_rows(run)):
@@ -47,6 +52,12 @@ def cautions(verdict: Verdict, name: Callable[[Mask], str]) -> Iterator[str]:
         )
 
 
+def is_blind(verdict: Verdict) -> bool:
+    """Whether the model passes on so few clusters that a pass says next to nothing."""
+    groups, passes = verdict.run.sample.groups, verdict.pvalue > LEVEL and not verdict.dissent
+    return bool(passes and groups is not None and groups.max() + 1 < ENOUGH_CLUSTERS)
+
+
 def poor_start(sample: Sample, fit: Fit, passes: bool) -> str:
     """The caution on a curve whose fit has run away or explains next to nothing, or else "".
 
@@ -55,15 +66,32 @@ def poor_start(sample: Sample, fit: Fit, passes: bool) -> str:
     """
     if not isinstance(sample.model, Nonlinear):
         return ""
-    far = np.abs(fit.params) > RUNAWAY * np.maximum(np.abs(sample.model.p0), 1)
-    # The tangent times the parameters gives their standard errors as shares of themselves.
-    _, lengths, axes = np.linalg.svd(fit.tangent * fit.params / fit.scale, full_matrices=False)
-    errors = np.linalg.norm(axes / np.maximum(lengths, 1e-100)[:, None], axis=0)
-    if (errors[far] > 1).any() or not fit.converged:
+    if not fit.converged or _ran_away(sample, fit, np.array(sample.model.p0)):
         return RAN_AWAY
     gains = (np.abs(sample.y - np.median(sample.y)) - np.abs(fit.residuals)) / fit.scale
     least = min(NEXT_TO_NOTHING, len(fit.params) / len(gains)) if passes else NEXT_TO_NOTHING
     return EXPLAINS_NOTHING if gains.clip(-MISSED).mean() < least else ""
+
+
+@np.errstate(all="ignore")
+def _ran_away(sample: Sample, fit: Fit, start: Array) -> bool:
+    """Whether a parameter that the data do not determine has ended far from its `start` (k,).
+
+    Far means many times its start, and so far that putting it back would move the curve by more
+    than the curve varies. A start of zero gives no unit, so the move must then be many times that.
+    """
+    # The tangent times the parameters gives their standard errors as shares of themselves.
+    _, lengths, axes = np.linalg.svd(fit.tangent * fit.params / fit.scale, full_matrices=False)
+    errors = np.linalg.norm(axes / np.maximum(lengths, 1e-100)[:, None], axis=0)
+    for j in np.flatnonzero((errors > 1) & (np.abs(fit.params) > RUNAWAY * np.abs(start))):
+        curve, back = sample.curve_values(fit.params), fit.params.copy()
+        back[j] = start[j]
+        with suppress(UntestableError):
+            move = np.ptp(np.append(sample.curve_values(back) - curve, 0))
+            if move <= (curve.std() + fit.scale) * (1 if start[j] else RUNAWAY):
+                continue
+        return True
+    return False
 
 
 def _effect_of_remote_rows(run: Run) -> str:

@@ -12,7 +12,7 @@ from rdream._base import LEVEL, Array, Mask
 from rdream._calibrated.magnitude import measure
 from rdream._calibrated.place import CONSTANT
 from rdream._calibrated.procedure import Run
-from rdream._calibrated.readings import ALL_ROWS, MEAN_FAILS, REPLICATES, Reading, Verdict
+from rdream._calibrated.readings import REPLICATES, Reading, Verdict
 from rdream._inputs.sample import Sample
 from rdream._inputs.table import Table
 from rdream._models.curves import CurveModel
@@ -63,7 +63,7 @@ class Findings:
     def _shown(self) -> Run | None:
         """The run that shows the misfit: the main one, unless only another reading rejects."""
         other = self._dissent
-        return other.run if other and other.kind in (ALL_ROWS, MEAN_FAILS) else self._run
+        return other.run if other and other.run and other.pvalue <= LEVEL else self._run
 
     @property
     def verdict(self) -> str:

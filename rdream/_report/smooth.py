@@ -47,8 +47,9 @@ def of_run(run: Run, misfits: bool) -> Residuals:
     groups = np.arange(len(left)) if sample.groups is None else sample.groups
     name, terms = "residual" if even else "standardised residual", len(run.evidence.terms)
     shown = fit.standard
-    if run.constant and (own := fit.constantless):  # the residuals of the model as it was given
-        shown = (own.response if own.fit else fit.reported.residuals) * fit.roots
+    if run.constant:  # the residuals of the model as it was given; a GLM's on the scale of its link
+        glm = isinstance(sample.model, Generalised)
+        shown = shown + run.constant.gap if glm else fit.reported.residuals * fit.roots
     return Residuals(name, shown * scales, scales, left, weights, fit.basis, groups, terms)
 
 

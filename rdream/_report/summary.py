@@ -9,6 +9,7 @@ import numpy as np
 
 from rdream._base import LEVEL
 from rdream._calibrated import readings
+from rdream._calibrated.constant import Constant, fitted_constant
 from rdream._calibrated.features import PAIR, SINGLE
 from rdream._calibrated.magnitude import measure
 from rdream._calibrated.place import CONSTANT
@@ -48,6 +49,12 @@ DISSENT = {
         "The model passes, but rows with equal covariates all miss it ({p}) on one side: {rows}.",
         "Check those rows at their source, or if they are a design point, measure it again. If "
         "they share a fault, the model stands for the rest. If they are sound, it fails there.",
+    ),
+    readings.BY_WEIGHTS: (
+        "The model lacks a constant ({p}), but that shows only with the weights. These rows "
+        "decide it: {rows}.",
+        "Check the weights of those rows, as against the scatter of replicates. If they overstate "
+        "the rows' precision, the model stands. If they are right, add the constant.",
     ),
 }
 
@@ -134,7 +141,7 @@ def _verdict(result: Findings) -> Iterator[tuple[str, str]]:
         rows = name_rows(result._table.labels, other.rows[run.stands_for])
         p = f"p = {other.pvalue:.3g}" if other.pvalue < 1 or other.run else "which cannot be tested"
         yield "Verdict", "Inconclusive. " + how.format(p=p, rows=rows)
-        yield from _constant(result._shown or run)
+        yield from _constant(result._shown or run, certain=False)
         yield "Misfit magnitude", f"{_magnitude(result, run)} That is by the reading that rejects."
         yield "Next step", next_step(result, remedy)
         return
@@ -143,7 +150,7 @@ def _verdict(result: Findings) -> Iterator[tuple[str, str]]:
     if run is None:
         yield "Kernel", f"On {result.dimension} direction(s); this test does not locate misfit."
         return
-    yield from _constant(run)
+    yield from _constant(run, certain=True) if rejected else _passed_constant(run)
     if (kind := result.misfit_kind) != CONSTANT:
         lead = "Clearest as" if rejected else "Not significant; the nearest thing is"
         where = (": " if kind in (SINGLE, PAIR) else ", led by ") + some(result.misfit)
@@ -156,11 +163,39 @@ def _verdict(result: Findings) -> Iterator[tuple[str, str]]:
         yield "Suggestion", result.suggestion
 
 
-def _constant(run: Run) -> Iterator[tuple[str, str]]:
-    if found := run.constant:
-        size = f"about {found.size:.3g}, with a standard error of {found.error:.2g}"
-        doubt = " Some or all of it may be due to a bend." * int(run.evidence.pvalue <= LEVEL)
-        yield "Constant", f"The constant is missing from the model. It is {size}.{doubt}"
+def _constant(run: Run, certain: bool) -> Iterator[tuple[str, str]]:
+    """Its size and any bend beside it are given only from a fit of the model that has it."""
+    if not (found := run.constant):
+        return
+    size = (
+        f"It is {_about(found)}."
+        if found.fit
+        else "The fit with one fails, so its size is unknown."
+    )
+    doubt = " Some or all of it may be due to a bend." * int(run.evidence.pvalue <= LEVEL)
+    lead = "The constant is missing from the model" + ", by the reading that rejects" * (
+        not certain
+    )
+    yield "Constant", f"{lead}. {size}{doubt}"
+
+
+def _passed_constant(run: Run) -> Iterator[tuple[str, str]]:
+    """A model without a constant can pass although a small one is missing."""
+    if not run.fit.constantless:
+        return
+    found = fitted_constant(run.sample, run.fit)
+    size = f"If one is fitted, it is {_about(found)}." if found else "The fit with one fails."
+    text = f"The model has none. {size} The plot leaves it out, and shows only the rest."
+    if run.sample.robust:
+        text += (
+            " This test lets a small constant pass, since skewed errors can imitate one; "
+            "robust=False tests it more sharply."
+        )
+    yield "Constant", text
+
+
+def _about(constant: Constant) -> str:
+    return f"about {constant.size:.3g}, with a standard error of {constant.error:.2g}"
 
 
 def _magnitude(result: Findings, run: Run) -> str:
@@ -201,7 +236,8 @@ def _pvalues(result: Findings) -> Iterator[tuple[str, str]]:
         return
     text = f"{run.evidence.pvalue:.3g} in the main test, whose statistic is {result.statistic:.3f}"
     if run.constant:
-        text = f"{run.constant.pvalue:.3g} for the constant; once that is added, {text}"
+        rest = f"; once that is added, {text}" if run.constant.fit else ""
+        text = f"{run.constant.pvalue:.3g} for the constant{rest}"
     if other and (other.pvalue < 1 or other.run):
         text += f"; {other.pvalue:.3g} in the test {other.kind}"
     yield "p-value", f"{text}."
