@@ -1,10 +1,14 @@
 """Models that have no constant, and data that need one of ``a`` error scales."""
 
+from types import SimpleNamespace
+
 import numpy as np
+from diagnostics import without_cautions
 from numpy.random import Generator
 
 from rdream import Linear, Nonlinear, Scenario, parts
 from rdream._base import Array, Rows
+from rdream._models.null import Model
 
 
 def one_to_ten(rng: Generator, n: int, p: int) -> Array:
@@ -36,6 +40,31 @@ def peak(x: Array, height: float, middle: float, width: float) -> Array:
     return height * np.exp(-(((x - middle) / width) ** 2) / 2)
 
 
+def hill(x: Array, top: float, half: float, steepness: float) -> Array:
+    return top / (1 + (half / x) ** steepness)
+
+
+def even_doses(rng: Generator, n: int) -> Array:
+    return np.linspace(0.5, 20, n)[:, None]
+
+
+def doublings(rng: Generator, n: int) -> Array:
+    """Eight standards, from 20 up."""
+    return 20 * 2.0 ** (8 * np.arange(n) // n)[:, None]
+
+
+def five_percent_errors(rng: Generator, X: Array) -> Array:
+    return 0.05 * X[:, 0] * rng.normal(size=len(X))
+
+
+def weighted(y: Array, X: Array, rng: Generator, model: Model, power: int) -> SimpleNamespace:
+    """The statistic is 1 if a rejection names the constant, and -1 if it is inconclusive."""
+    result = without_cautions(y, X, model=model, weights=X[:, 0] ** -power, rng=rng)
+    named = result.verdict == "rejected" and "constant" in result.evidence.index
+    statistic = named - (result.verdict == "inconclusive")
+    return SimpleNamespace(pvalue=result.pvalue, statistic=float(statistic))
+
+
 def _curve(model: Nonlinear) -> Scenario:
     """The truth is the curve at its starting values, raised by `a`."""
     return LINE.replace(
@@ -64,3 +93,13 @@ CURVES = [
     _curve(Nonlinear(saturation, [60, 2])),
     _curve(Nonlinear(peak, [20, 5, 1])),
 ]
+
+# For the customary weights 1/x and 1/x^2. The first two have equal errors, so those are wrong.
+HILL = _curve(Nonlinear(hill, [30, 5, 2])).replace(covariates=even_doses)
+EVEN = LINE.replace(name="line, even doses", covariates=even_doses)
+DILUTIONS = LINE.replace(
+    name="dilution series",
+    covariates=doublings,
+    errors=five_percent_errors,
+    defaults={"n": 24, "p": 1},
+)

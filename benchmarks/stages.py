@@ -62,8 +62,12 @@ def quiet(test: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def verdicts(scenario: Any, **settings: Any) -> pd.DataFrame:
-    """A row for each data set, which says whether it was rejected, inconclusive or passed."""
-    runs = rdream.replicate(scenario, **{"methods": {"calibrated": verdict}, **settings})
+    """A row for each data set, which says whether it was rejected, inconclusive or passed.
+
+    In the store its label is not "calibrated", which the notebooks use on some of the same cells.
+    """
+    runs = rdream.replicate(scenario, **{"methods": {"verdict": verdict}, **settings})
+    runs["method"] = runs["method"].replace("verdict", "calibrated")
     rejected, inconclusive = runs["pvalue"] <= 0.05, runs["statistic"] == 1
     return runs.assign(
         rejected=rejected, inconclusive=inconclusive, passed=~rejected & ~inconclusive
@@ -123,7 +127,7 @@ def replicates(reps: int, **settings: Any) -> Iterator[pd.DataFrame]:
     for name, X in LAYOUTS.items():
         scenario = replicated(name)
         rows = [-1] if "factorial" in name else [0, len(X) // 2, -1]  # its corners are single runs
-        methods = {"calibrated": verdict} | (trusting if "dilution" in name else {})
+        methods = {"verdict": verdict} | (trusting if "dilution" in name else {})
         cells = {"row": rows, "miss": [5, 20, 100], "methods": methods}
         runs = verdicts(scenario, **cells, reps=max(1, reps // 10), **settings)
         yield share(runs, runs["passed"], ["row", "miss"], check="bad point passes", most=0.05)
@@ -198,6 +202,8 @@ def constant(reps: int, **settings: Any) -> Iterator[pd.DataFrame]:
     for n, a, least in (24, 3, 0.85), (100, 2, 0.95):
         rates = run([lines.LINE, *lines.SPOILED], n=n, a=[-a, a], reps=max(1, reps // 4))
         yield rates.assign(check="power, missing constant", least=least)
+    small = lines.LINE.replace(name="centred line", covariates=rdream.parts.normal_covariates)
+    yield run(small, n=100, a=0.7, reps=max(1, reps // 4)).assign(check="power, small constant")
     rates = run(lines.CURVES, n=100, a=[3, 30], reps=max(1, reps // 20))
     yield rates.assign(check="power, missing baseline")
 
@@ -206,6 +212,28 @@ def constant(reps: int, **settings: Any) -> Iterator[pd.DataFrame]:
     found += [run(true, n=2000, reps=max(1, reps // 4))]
     found += [run(lines.CURVES, n=100, reps=max(1, reps // 2))]
     yield pd.concat(found).assign(check="size, no constant", most=0.075)
+    yield from customary_weights(reps=max(1, reps // 4), **settings)
+
+
+def customary_weights(**settings: Any) -> Iterator[pd.DataFrame]:
+    """Wrong weights raise the size in any case, so their target is for naming the constant."""
+
+    def run(scenario: rdream.Scenario, powers: list[int], **cells: Any) -> pd.DataFrame:
+        test = partial(constant_designs.weighted, model=scenario.model)
+        methods = {f"weights 1/x^{power}": partial(test, power=power) for power in powers}
+        return rdream.replicate(scenario, methods=methods, **cells, **settings)
+
+    for scenario in constant_designs.HILL, constant_designs.EVEN:
+        runs = run(scenario, [1, 2], n=40)
+        named, unsure = runs["statistic"] == 1, runs["statistic"] == -1
+        yield share(runs, named, ["n"], check="constant named, wrong weights", most=0.075)
+        yield share(runs, runs["pvalue"] <= 0.05, ["n"], check="size, wrong weights")
+        yield share(runs, unsure, ["n"], check="inconclusive, wrong weights")
+
+    runs = run(constant_designs.DILUTIONS, [2], a=[0, 4, 40])
+    rejected = share(runs, runs["pvalue"] <= 0.05, ["n", "a"], check="blank, right weights")
+    yield rejected.assign(most=[0.075, np.nan, np.nan])
+    yield share(runs, runs["statistic"] == -1, ["n", "a"], check="inconclusive, right weights")
 
 
 def weights(reps: int, **settings: Any) -> Iterator[pd.DataFrame]:

@@ -1,5 +1,7 @@
 """A model that needs a constant is rejected for it, and one that does not is left alone."""
 
+import re
+
 import constant_designs as designs
 import matplotlib.pyplot as plt
 import numpy as np
@@ -96,6 +98,131 @@ def test_a_glm_without_its_intercept(line):
     assert result._run.constant.size == pytest.approx(1, abs=0.4)
 
 
+@pytest.mark.parametrize(
+    ("family", "level"), [(sm.families.Poisson(), 7), (sm.families.Binomial(), 2)]
+)
+def test_what_is_said_of_a_glm_with_its_constant_is_from_that_fit(family, level):
+    rng = np.random.default_rng(0)
+    X, offset = rng.normal(size=(300, 2)), level + rng.uniform(-1, 1, 300)
+    mean = family.link.inverse(X @ [0.3, -0.2] + offset - level)
+    y = rng.poisson(mean) if isinstance(family, sm.families.Poisson) else rng.binomial(1, mean)
+    given, raised = (
+        sm.GLM(y, design, family, offset=offset).fit(cov_type="HC0")
+        for design in (X, sm.add_constant(X))
+    )
+    result = quick(given)
+    found, theirs = result._run.constant, (raised.params[0], raised.bse[0])
+    assert found.size == pytest.approx(theirs[0], abs=0.3 * theirs[1])
+    assert found.error == pytest.approx(theirs[1], rel=0.15)
+    assert result.statistic == pytest.approx(quick(raised).statistic)
+    assert result.params == pytest.approx(given.params, rel=1e-3)
+    assert "bend" not in words(result)
+    gap = (family.link(raised.mu) - family.link(given.mu)) * family.weights(raised.mu) ** 0.5
+    assert result.misfit_size == pytest.approx(np.sqrt(np.mean(gap**2)), rel=0.15)
+    plt.close(result.plot().figure)
+
+
+def test_no_size_is_given_if_the_curve_cannot_be_fitted_with_a_baseline(monkeypatch):
+    broken = rdream.Nonlinear(lambda x, *b: np.nan * x, [1, 1, 0])
+    monkeypatch.setattr(rdream.Nonlinear, "_with_baseline", lambda self: broken)
+    scenario = designs.CURVES[0]
+    passed, lacking = (
+        quick(*scenario.sampler(n=80, a=a)(np.random.default_rng(0)), model=scenario.model)
+        for a in (0, 2)
+    )
+    assert (passed.verdict, lacking.verdict) == ("not rejected", "rejected")
+    for result in passed, lacking:
+        assert "The fit with one fails" in words(result)
+        assert "standard error" not in words(result) and "once that is" not in words(result)
+
+
+@pytest.mark.parametrize("robust", [True, False])
+def test_a_pass_gives_the_constant_that_it_let_through(line, robust):
+    data = line.assign(y=line["y"] - 4.8)
+    result, theirs = quick("y ~ 0 + x", data=data, robust=robust), smf.ols("y ~ x", data).fit()
+    assert result.verdict == "not rejected"
+    size, error = map(float, re.search(r"about (\S+), .* of (\S+)\.", words(result)).groups())
+    assert (size, error) == pytest.approx((theirs.params.iloc[0], theirs.bse.iloc[0]), abs=0.06)
+    assert "The plot leaves it out" in words(result)
+    assert ("robust=False tests it more sharply" in words(result)) == robust
+    assert "Constant" not in words(quick("y ~ x", data=data, robust=robust))
+
+
+def test_a_constant_that_only_the_weights_show_is_inconclusive():
+    draw, rng = designs.HILL.sampler(n=40), np.random.default_rng(0)
+    samples = [draw(rng) for _ in range(12)]
+    results = [quick(y, X, model=designs.HILL.model, weights=X[:, 0] ** -2) for y, X in samples]
+    assert not any(result._run.constant for result in results)
+    doubted = [result for result in results if "only with the weights" in words(result)]
+    assert len(doubted) >= 3
+    for result in doubted:
+        assert result.verdict == "inconclusive" and result.pvalue > 0.05
+        assert re.search(r"rows decide it: 0[,.].*Check the weights of those rows", words(result))
+    plt.close(doubted[0].plot().figure)
+
+
+def test_a_large_blank_shows_without_the_weights_too():
+    y, X = designs.DILUTIONS.sampler(a=40)(np.random.default_rng(0))
+    assert quick(y, X, model=ORIGIN, weights=X[:, 0] ** -2).misfit_kind == "a missing constant"
+
+
+@pytest.mark.parametrize("robust", [True, False])
+@pytest.mark.parametrize("stored", [np.float32, lambda v: v.round(2), lambda v: (100 * v).round()])
+def test_rounded_shares_lack_no_constant(stored, robust):
+    rng = np.random.default_rng(0)
+    shares = rng.dirichlet([2, 2, 2], 200)
+    y = rng.normal(shares @ [90, 100, 110])
+    result = quick(y, stored(shares), model=ORIGIN, robust=robust)
+    assert result.verdict == "not rejected" and "no constant" not in words(result)
+
+
+def test_columns_that_only_come_near_a_constant_still_lack_one():
+    rng, x = np.random.default_rng(0), np.tile(np.arange(1.0, 11), 10)
+    three_of_four = rng.dirichlet([6, 6, 6, 1], 100)[:, :3].round(2)
+    for X in three_of_four, np.c_[x, x**2], 2000 + x, 100 + 10 * np.c_[x > 5, x % 2]:
+        assert quick(rng.normal(400, 1, 100), X, model=ORIGIN)._run.constant
+
+
+@pytest.mark.parametrize("north", [5.4e4, 5.4e6, 5.4e8])
+def test_a_line_far_from_the_origin_gets_the_constant_of_statsmodels(north):
+    rng = np.random.default_rng(0)
+    x = north + rng.uniform(0, 100, 200)
+    y = rng.normal(x, 0.5)
+    run, theirs = quick(y, x, model=ORIGIN)._run, sm.OLS(y, sm.add_constant(x - north)).fit()
+    expected = theirs.params[0] - north * theirs.params[1]
+    found = constant.fitted_constant(run.sample, run.fit)
+    assert found.size == pytest.approx(expected, abs=0.5 * north * theirs.bse[1])
+    assert run.constant is None
+
+
+def test_a_long_tail_accounts_for_a_constant_on_the_other_side_alone():
+    rng = np.random.default_rng(0)
+    x, errors = rng.normal(size=3000), rng.lognormal(0, 1.2, 3000)
+    errors -= errors.mean()
+    run = quick(2 * x + errors, x, model=ORIGIN)._run
+    found, scale = constant.fitted_constant(run.sample, run.fit), run.fit.reported.scale
+    assert -found.size > 0.5 * scale + 3 * found.error  # so the margin alone would not do
+    assert run.constant is None
+    assert quick(2 * x + errors - 2 * found.size, x, model=ORIGIN)._run.constant
+
+
+def test_the_constants_error_allows_for_clusters():
+    rng, groups = np.random.default_rng(0), np.arange(600) // 50
+    x = rng.uniform(1, 10, 12)[groups] + rng.normal(0, 0.3, 600)
+    y = 1.5 + 2 * x + rng.normal(size=12)[groups] + rng.normal(0, 0.3, 600)
+    assert quick(y, x, model=ORIGIN)._run.constant
+    run = quick(y, x, model=ORIGIN, groups=groups)._run
+    assert run.constant is None
+
+    run = quick(y, x, model=ORIGIN, groups=groups, robust=False)._run
+    fit = sm.WLS(run.sample.y, sm.add_constant(run.sample.X), run.fit.roots**2)
+    options = {"groups": run.sample.groups, "use_correction": False}
+    theirs = fit.fit(cov_type="cluster", cov_kwds=options)
+    found = constant.fitted_constant(run.sample, run.fit)
+    assert (found.size, found.error) == pytest.approx((theirs.params[0], theirs.bse[0]), rel=0.01)
+    assert found.pvalue >= 5 * 2 * stats.t.sf(abs(found.size / found.error), 11) * (1 - 1e-9)
+
+
 @pytest.mark.parametrize(("curve", "baseline"), [(0, 4), (0, 30), (1, 60), (2, 2), (2, 10)])
 def test_a_curve_without_its_baseline(curve, baseline):
     scenario = designs.CURVES[curve]
@@ -106,6 +233,10 @@ def test_a_curve_without_its_baseline(curve, baseline):
     assert result.verdict == "rejected"
     assert result._run.constant.size == pytest.approx(theirs[-1], abs=spread[-1, -1] ** 0.5)
     assert "baseline" in words(result)
+    raised = quick(y, X, model=rdream.Nonlinear(lambda x, *b: f(x, *b[:-1]) + b[-1], theirs))
+    assert result.statistic == pytest.approx(raised.statistic, abs=0.01)
+    gap = result.residuals - raised.residuals
+    assert result.misfit_size == pytest.approx(np.sqrt(np.mean(gap**2)), rel=0.3)
 
 
 def test_a_single_index_without_its_baseline():
@@ -123,7 +254,7 @@ def test_columns_that_add_up_to_a_constant_lack_none(line):
         quick("y ~ 0 + I(x / 10) + I(1 - x / 10)", data=line, robust=False),
         quick(line["y"], line["x"], model=rise),
     ):
-        assert result._run.fit.constantless is None
+        assert not result._run.fit.constantless
         assert "no constant" not in words(result)
 
 

@@ -168,7 +168,7 @@ def test_replicates_overturn_a_pass_at_one_percent(pvalue, dissents, monkeypatch
 
 
 def test_a_reading_that_cannot_be_tested_does_not_confirm_a_rejection(monkeypatch):
-    def refuse(*_):
+    def refuse(*_, **options):
         raise rdream.UntestableError("too few rows")
 
     x = np.linspace(-1, 1, 40)

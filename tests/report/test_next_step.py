@@ -117,6 +117,17 @@ def test_a_large_parameter_that_the_data_fix_has_not_run_away():
     assert (result.converged, result.cautions) == (True, ())
 
 
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e3, 1e9])
+def test_the_unit_of_the_response_does_not_decide_a_run_away(unit):
+    rng, x = np.random.default_rng(0), np.linspace(0, 6, 24)
+    for floor in 0, 1e-3 * unit:
+        model = rdream.Nonlinear(lambda x, a, k, c: a * np.exp(-k * x) + c, [50 * unit, 0.5, floor])
+        assert quick(unit * rng.normal(50 * np.exp(-x / 2)), x, model=model).converged
+    rising = rdream.Nonlinear(lambda x, a, k: a * x / (k + x), [10 * unit, 2])
+    with pytest.warns(rdream.CautionWarning, match="run away"):
+        quick(unit * rng.normal(2 * x + 0.2 * x**2), x, model=rising)
+
+
 def test_a_noisy_curve_that_passes_is_not_blamed():
     x = np.linspace(1, 9, 1000)
     y = np.random.default_rng(0).normal(2 * x / (2 + x))
@@ -130,6 +141,20 @@ def test_repeated_readings_are_told_of_groups(table):
     assert "groups=" in next_step(quick(y, x))
     assert "groups=" not in next_step(quick(y + x**2, x, groups=np.arange(24) // 2))
     assert "groups=" not in next_step(quick("log ~ x + z", data=table))
+
+
+@pytest.mark.filterwarnings("ignore::rdream.CautionWarning")
+@pytest.mark.parametrize("count", [6, 7, 8])
+def test_few_standards_are_not_told_of_groups_and_get_no_all_clear(count):
+    rng, x = np.random.default_rng(0), np.repeat(np.linspace(10, 100, count), 3)
+    y, few = rng.normal(x - 0.004 * x**2, 0.3), count < 8
+    step = next_step(quick(y, x))
+    assert ("groups=" not in step) == ("cannot tell a bend from their own errors" in step) == few
+    assert quick(y, x, groups=x).verdict == "rejected" or few
+    passed = quick(rng.normal(x), x, groups=x)
+    assert passed.verdict == "not rejected"
+    assert ("gross misfit could go unseen" in words(passed)) == few
+    assert ("None is called for" in words(passed)) != few
 
 
 @pytest.mark.parametrize("terms", [("a", "b"), ("C(a)", "C(b, Sum)")])
