@@ -1,4 +1,4 @@
-"""A 0/1 response with whole `var_weights`, which are a survey's weights or a tally's counts."""
+"""A 0/1 response with `var_weights`, which are a survey's weights or a tally's counts."""
 
 from collections.abc import Callable
 from functools import partial
@@ -30,6 +30,22 @@ def population_weights(y: Array, X: Array, rng: Generator) -> Weighted:
 
 def class_weights(y: Array, X: Array, rng: Generator) -> Weighted:
     return y, X, 1 + 4 * y
+
+
+def oversampled_stratum(y: Array, X: Array, rng: Generator) -> Weighted:
+    """Design weights. The stratum is a column, and has more events, but no outcome is favoured."""
+    stratum = rng.random(len(y)) < 0.5
+    y = 1.0 * (rng.random(len(y)) < expit(0.7 * parts.index(X) - 3 + 3.5 * stratum))
+    return y, np.c_[X, stratum], np.where(stratum, 1.5, 30.5)
+
+
+def design_weights(y: Array, X: Array, rng: Generator) -> Weighted:
+    """Rows that are likelier to have an event were likelier to be sampled."""
+    return y, X, np.exp(-0.6 * parts.index(X))
+
+
+def class_and_sampling_weights(y: Array, X: Array, rng: Generator) -> Weighted:
+    return y, X, (1 + 4 * y) * rng.integers(1, 21, len(y))
 
 
 def tally(y: Array, X: Array, rng: Generator) -> Weighted:

@@ -16,7 +16,7 @@ from rdream._models.fit import Fit
 MAX_STEPS = 100  # as in statsmodels
 TOLERANCE = 1e-10  # the last step's fall in the scaled deviance; the start then leaves no trace
 SEPARATED = 1e-6  # residuals all below this share of the responses' range mean an exact fit
-UNEVEN = 1.5  # the ratio of the two outcomes' mean weights beyond which it skews the scores
+UNEVEN = 1.5  # the factor by which weights must favour one outcome to skew the scores
 
 
 @dataclass(frozen=True)
@@ -65,17 +65,24 @@ class Generalised:
 class Logistic(Generalised):
     """A logit of a 0/1 response, whose weights may favour one outcome, as class weights do.
 
-    Such weights skew the scores so much that a true model is often rejected. But dividing each
-    outcome's weights by their mean only shifts the log odds by a known offset. So the same model
-    is tested in that form, while the fit that is reported keeps the user's weights.
+    Such weights skew the scores so much that a true model is often rejected. But dividing one
+    outcome's weights by a factor only shifts the log odds by a known offset. So the same model is
+    tested in that form, while the fit that is reported keeps the user's weights.
+
+    The log of that factor is the outcome's coefficient in a regression of log(weight) that also
+    has the design and the fitted mean. Weights that follow the covariates alone, as for an
+    oversampled stratum, then favour neither outcome, even if the outcomes' mean weights differ.
     """
 
     def _working(self, y: Array, design: Array, weights: Array, offset: Array | None) -> Any:
         fit, *scores = super()._working(y, design, weights, offset)
-        means = np.bincount(outcomes := y.astype(int), weights) / np.bincount(outcomes)
-        if means.max() > UNEVEN * means.min():
-            shift = np.log(means[0] / means[1]) + (0 if offset is None else offset)
-            _, *scores = super()._working(y, design, weights / means[outcomes], shift)
+        if weights.max() > UNEVEN * weights.min():
+            one = np.ones(len(y))
+            columns = np.column_stack([y, y - fit.residuals, one, design])
+            effect = _least_squares(columns, np.abs(columns).max(axis=0), np.log(weights), one)[0]
+            if abs(effect) > np.log(UNEVEN):
+                shift = (0 if offset is None else offset) - effect
+                _, *scores = super()._working(y, design, weights / np.exp(effect * y), shift)
         return fit, *scores
 
 
