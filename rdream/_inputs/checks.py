@@ -18,6 +18,7 @@ MIN_CLUSTERS = 6  # five have 16 patterns of signs, so no p-value could be below
 # Whitening that magnifies no direction by this much proves the columns independent.
 PLAINLY_INDEPENDENT = 1e4
 SPANNED = 1e-7  # a column with less of its length outside the earlier ones is collinear
+EXACTLY = 1e-12  # with more than this outside them, it is only nearly so
 INVOLVED = 1e-6  # a column with a smaller coefficient in a collinear set is not part of it
 
 
@@ -146,8 +147,10 @@ def _spare_column(X: Array, names: list[str], has_constant: bool) -> int | None:
     if has_constant or not constant:
         partners = [repr(names[i]) for i in np.flatnonzero(np.abs(mix[1:]) > INVOLVED)]
         partners += ["a constant"] * int(constant)
+        nearly = bool(abs(root[j, j]) > EXACTLY * np.linalg.norm(root[:, j]))
         raise UntestableError(
             f"Column {names[j - 1]!r} is collinear with {', '.join(partners)}; remove one of them."
+            + " If a covariate is far from zero, as a clock time is, centre it instead." * nearly
         )
     return j - 1
 

@@ -91,22 +91,30 @@ def as_frame(values: Any, role: str) -> pd.DataFrame:
     return frame
 
 
-def _days(column: pd.Series) -> Array | None:
-    """Dates as days since 1970 in UTC, durations as days, and None for anything else."""
+def time_kind(column: pd.Series) -> str:
+    """NumPy's letter, "M" for dates and "m" for durations, in any form; else ""."""
     if isinstance(column.dtype, pd.PeriodDtype):
-        column = column.dt.to_timestamp()
-    kind = column.dtype.kind
-    if kind == "O":
+        return "M"
+    if (kind := column.dtype.kind) == "O":
         for code, types in (
             ("M", (datetime.date, np.datetime64)),
             ("m", (datetime.timedelta, np.timedelta64)),
         ):
             if len(present := column.dropna()) and all(isinstance(v, types) for v in present):
-                kind, column = code, column.astype(object)
+                return code
+    return kind if kind in "mM" else ""
+
+
+def _days(column: pd.Series) -> Array | None:
+    """Dates as days since 1970 in UTC, durations as days, and None for anything else."""
+    if isinstance(column.dtype, pd.PeriodDtype):
+        column = column.dt.to_timestamp()
+    if not (kind := time_kind(column)):
+        return None
+    if column.dtype.kind == "O":
+        column = column.astype(object)
     if kind == "M":
         column = pd.to_datetime(column, utc=True) - pd.Timestamp("1970-01-01", tz="UTC")
-    if kind not in "mM":
-        return None
     return np.asarray((pd.to_timedelta(column) / DAY).to_numpy(dtype=float, na_value=np.nan))
 
 

@@ -7,7 +7,7 @@ from collections import ChainMap
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -19,12 +19,14 @@ from statsmodels.regression.linear_model import OLS, WLS
 from statsmodels.robust.robust_linear_model import RLM
 
 from rdream._base import Array, Rows, UntestableError
+from rdream._inputs.aliased import without_aliased
 from rdream._inputs.checks import least_rows
 from rdream._inputs.factors import Source, agree
 from rdream._inputs.limits import check_design
 from rdream._inputs.syntax import slips
 from rdream._inputs.table import Request, Table, from_arrays
-from rdream._inputs.terms import Term, as_written, terms_of, with_terms, without_aliased
+from rdream._inputs.tally import are_counts, could_be_tally, is_tally
+from rdream._inputs.terms import Term, as_written, terms_of, with_terms
 from rdream._models.glm import Generalised, Logistic
 
 # The attributes that each class uses. statsmodels stores any keyword, used or not.
@@ -40,10 +42,6 @@ USES = {
 # What each covariance type says of the rows. HAC types, and any other, get a caution.
 INDEPENDENT = ("nonrobust", "fixed scale", "fixed_scale", "hc0", "hc1", "hc2", "hc3")
 CLUSTERED = ("cluster", "cluster-crv3", "cluster-jk")
-
-# Patterns with both outcomes that mark a tally, as a number or as a share of all patterns. Two rows
-# of a survey differ in outcome half the time at most, so six such pairs are seldom all that it has.
-MANY_PATTERNS, MANY_SHARE = 6, 1 / 3
 
 # Advice for other classes, by how their names begin.
 INSTEAD = {
@@ -85,7 +83,9 @@ def from_results(results: Any, request: Request) -> Table:
     start = None if table.aliased or table.cautions else np.asarray(results.params)
     logit = type(family.link) is families.links.Logit and np.isin(table.y, (0, 1)).all()
     null = (Logistic if logit else Generalised)(family, start)
-    return _repeated(replace(table, model=null, tally=tally), counts[table.kept], split)
+    doubt = "" if tally or split else _doubt(table, counts[table.kept])
+    table = replace(table, model=null, tally=tally, doubt=doubt)
+    return _repeated(table, counts[table.kept], split)
 
 
 def source_frame(model: Any) -> Any:
@@ -166,18 +166,18 @@ def _counts_and_weights(
 
 
 def _is_tally(model: Any, weights: Array, offset: Any) -> bool:
-    """Whether the weights count people with a 0/1 outcome, unlike survey or class weights.
+    """Whether `var_weights` count people with a 0/1 outcome, unlike survey or class weights."""
+    whole = np.isin(model.endog, (0, 1)).all() and np.ptp(weights) and not (weights % 1).any()
+    return bool(whole) and is_tally(model.endog, model.exog, offset)
 
-    In a tally no pattern of covariates occurs twice with one outcome, and many occur with both.
-    A full tally that is also split by variables outside the model has each pattern equally often
-    with either outcome. The rows of a survey seldom do the one or the other.
-    """
-    if not np.isin(model.endog, (0, 1)).all() or (weights % 1).any() or not np.ptp(weights):
-        return False
-    rows = pd.util.hash_pandas_object(pd.DataFrame(model.exog).assign(offset=offset), index=False)
-    zeros, ones = (np.bincount(pd.factorize(rows)[0], model.endog == y) for y in (0, 1))
-    many = np.count_nonzero(zeros * ones) >= min(MANY_PATTERNS, MANY_SHARE * len(ones))
-    return bool((zeros == ones).all() or (many and np.max([zeros, ones]) == 1))
+
+def _doubt(table: Table, repeats: Array) -> Literal["", "weighted", "repeated"]:
+    """How whole weights on a 0/1 response are tested, if they may well mean the other thing."""
+    rows = table.y, table.X, table.extras.get("offset", 0)
+    if are_counts(table.y, repeats):
+        return "" if could_be_tally(*rows) else "repeated"
+    weighted = "weights" in table.extras and are_counts(table.y, table.extras["weights"])
+    return "weighted" if weighted and could_be_tally(*rows) else ""
 
 
 def _are_trials(weights: Array, proportions: Array) -> bool:

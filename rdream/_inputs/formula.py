@@ -2,20 +2,29 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import patsy
+from pandas.api.types import infer_dtype
 
 from rdream._base import Mask, UntestableError
+from rdream._inputs.checks import checked_sample
 from rdream._inputs.columns import shared_index
 from rdream._inputs.factors import Factor, Source
 from rdream._inputs.limits import check_design
-from rdream._inputs.syntax import Codes, expand
+from rdream._inputs.syntax import Codes, expand, mentioned
 from rdream._inputs.table import Request, Table, complete_rows, extra_column, from_arrays
 from rdream._inputs.terms import as_written, terms_of, with_terms
+from rdream._models.null import Linear
+
+AS_NUMBERS = (
+    "{!r} holds integers as objects, which statsmodels reads as a factor. That model cannot be "
+    "tested, so they are read as numbers. Convert them with pd.to_numeric before you fit it."
+)
 
 
 def from_formula(formula: str, data: Any, request: Request) -> Table:
@@ -32,15 +41,47 @@ def _from_formula(formula: str, data: Any, request: Request) -> Table:
         raise UntestableError(f"The formula {formula!r} has no response before a '~'.")
     codes = list(dict.fromkeys(code for term in left + right for code in term))
     source = Source(data, codes, request.scope)
+    given = {name: data[name] for name in source.columns} if isinstance(data, Mapping) else data
+    shared_index({"the data": given, **request.extras}, request.extras)
+    held = _held_integers(source, right)
+    for count in range(len(held)):
+        if request.curve and source.columns[held[count]].nunique() > 2:
+            continue  # a curve takes each covariate as one column
+        with suppress(UntestableError):
+            table = _table(formula, left, right, source, request, held[:count])
+            model = Linear(intercept=bool(table.intercept))
+            checked_sample(table.y, table.X, model, table.names, table.padded, robust=False)
+            return table
+    return _table(formula, left, right, source, request, held)
+
+
+def _held_integers(source: Source, terms: list[Codes]) -> list[str]:
+    """The covariates that hold integers as objects, those with the most values first.
+
+    statsmodels reads them as factors. One by one they become numbers, until there can be a test.
+    """
+    names = {name for term in terms for code in term for name in mentioned(code)}
+    columns = {k: v for k, v in source.columns.items() if k in names and v.dtype == object}
+    found = [name for name, column in columns.items() if infer_dtype(column) == "integer"]
+    return sorted(found, key=lambda name: -columns[name].nunique())
+
+
+def _table(
+    formula: str,
+    left: list[Codes],
+    right: list[Codes],
+    source: Source,
+    request: Request,
+    numbers: list[str],
+) -> Table:
+    """`numbers` names the columns whose integers are read as numbers, though they are objects."""
     labels = source.index
     if request.missing != "drop":
         check_design(len(labels), 1)
-    given = {name: data[name] for name in source.columns} if isinstance(data, Mapping) else data
-    shared_index({"the data": given, **request.extras}, request.extras)
     extras = {role: extra_column(role, v, len(labels)) for role, v in request.extras.items()}
 
     absent = {role: np.isnan(column) for role, column in extras.items()}
-    factors = _evaluated(source, codes, right, complete_rows(absent.items(), labels, "drop"))
+    factors = _evaluated(source, right, complete_rows(absent.items(), labels, "drop"), numbers)
     absent = {code: factor.absent() for code, factor in factors.items()} | absent
     if not (keep := complete_rows(absent.items(), labels, request.missing)).any():
         raise UntestableError("Too few rows: none is complete.")
@@ -57,24 +98,29 @@ def _from_formula(formula: str, data: Any, request: Request) -> Table:
     y.index = X.index = labels[built]
     table = from_arrays(y, X, request._replace(extras=extras))
     table = replace(table, dropped=int((~keep).sum()), intercept=[] in right)
-    return with_terms(table, terms, source, np.flatnonzero(keep), formula)
+    table = with_terms(table, terms, source, np.flatnonzero(keep), formula)
+    changed = {name for code, f in factors.items() if f.integers for name in mentioned(code)}
+    notes = [AS_NUMBERS.format(name) for name in numbers if name in changed]
+    return replace(table, cautions=(*notes, *table.cautions))
 
 
 def _evaluated(
-    source: Source, codes: list[str], terms: list[Codes], keep: Mask
+    source: Source, terms: list[Codes], keep: Mask, numbers: list[str]
 ) -> dict[str, Factor]:
     """Every factor, if the design is within the limits. Splines are slow, so they come last."""
-    promised = {code: source.least_width(code) for code in codes}
+    promised = {code: source.least_width(code) for code in source.codes}
     factors: dict[str, Factor] = {}
 
     def check() -> None:
         widths = promised | {code: factor.width(keep) for code, factor in factors.items()}
         check_design(int(keep.sum()), _least_columns(terms, widths))
 
-    for code in sorted(codes, key=promised.__getitem__):
+    for code in sorted(source.codes, key=promised.__getitem__):
         if promised[code] > 1:
             check()
         factors[code] = source.evaluate(code)
+        if factors[code].integers and {*mentioned(code)} & {*numbers}:
+            factors[code] = factors[code].as_numbers()._replace(integers=True)
         keep = keep & ~factors[code].absent()
     check()
     return factors

@@ -35,6 +35,24 @@ def mentioned(code: str) -> list[str]:
     return list(dict.fromkeys(names))
 
 
+def operands(code: str) -> list[str]:
+    """The codes that a factor such as I(x * z) multiplies, without plain numbers; else itself."""
+
+    def split(node: ast.expr) -> list[ast.expr]:
+        match node:
+            case ast.BinOp(op=ast.Mult()):
+                return split(node.left) + split(node.right)
+            case ast.BinOp(op=ast.Div(), right=ast.Constant()):
+                return split(node.left)
+            case ast.Call(func=ast.Name(id="I"), args=[inner]):
+                return split(inner)
+        return [] if isinstance(node, ast.Constant) else [node]
+
+    parts = split(ast.parse(code, mode="eval").body)
+    forms = ("{}" if isinstance(part, ast.Name | ast.Call) else "I({})" for part in parts)
+    return list(map(str.format, forms, map(ast.unparse, parts))) if parts[1:] else [code]
+
+
 def expand(formula: str) -> tuple[list[Codes], list[Codes]]:
     """The terms on the left and on the right, in the order written.
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -46,8 +46,11 @@ class Table:
     aliased: tuple[str, ...] = ()  # columns left out because they add nothing to the others
     cautions: tuple[str, ...] = ()
     tally: bool = False  # whether a fit's var_weights were read as counts of rows
+    # How whole weights on a 0/1 response were read, if the rows allow or suggest the other meaning.
+    doubt: Literal["", "weighted", "repeated"] = ""
     formula: str | None = None  # the user's, if it is known to give these columns
     hidden: tuple[str, ...] = ()  # functions whose names the user has taken, such as I
+    times: Mapping[str, str] = field(default_factory=dict)  # a formula's columns, by `time_kind`
 
     @property
     def X(self) -> Array:

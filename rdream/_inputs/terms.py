@@ -1,9 +1,10 @@
-"""What a formula's terms say about a table: its variables, their order and its empty cells."""
+"""What a formula's terms say about a table: its variables and their order."""
 
 import ast
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -12,14 +13,14 @@ import pandas as pd
 import patsy
 from pandas.api.types import infer_dtype
 
-from rdream._base import Array, Mask, Rows, UntestableError
-from rdream._inputs.columns import floats
+from rdream._base import Array, Rows, UntestableError
+from rdream._inputs.aliased import without_aliased
+from rdream._inputs.columns import floats, time_kind
 from rdream._inputs.factors import Source
-from rdream._inputs.syntax import expand, slips
+from rdream._inputs.syntax import expand, operands, slips
 from rdream._inputs.table import Table
 from rdream._inputs.variables import Variable, infer_variables
 
-ALIASED = 1e-11  # a column with less of its sum of squares outside the others adds nothing
 # Calls that show that a term is meant to have a value in a row whose own data are missing.
 MEANT = re.compile(r"\b(fillna|[bf]fill|interpolate|nan_to_num|(is|not)(nan?|null)|shift|lag)\(")
 
@@ -78,12 +79,21 @@ def with_terms(table: Table, terms: list[Term], source: Source, rows: Rows, form
     table = replace(
         table, variables=tuple(variables.values()), cautions=tuple(cautions), formula=formula
     )
-    return without_aliased(replace(table, hidden=source.hidden()), is_basis)
+    times = {name: kind for name, column in source.columns.items() if (kind := time_kind(column))}
+    return without_aliased(replace(table, hidden=source.hidden(), times=times), is_basis)
 
 
 def _variables(blocks: list[tuple[Term, Array]], source: Source, rows: Rows) -> Iterator[Variable]:
-    """A column that enters once, as log(x), is that term; one that enters often is itself."""
+    """A column that enters once, as log(x), is that term; one that enters often is itself.
+
+    The variables of x:z are x and z. I(x * z) has them too, but it may also be a quantity in its
+    own right, such as an area, so it stays a variable, as I(x / z) does.
+    """
     behind = {code: source.behind(code, rows) for code in {c for t, _ in blocks for c in t.factors}}
+    parts = {code: _parts(code, source) if names[1:] else [code] for code, names in behind.items()}
+    every = {part for codes in parts.values() for part in codes}
+    behind |= {part: source.behind(part, rows) for part in every - {*behind}}
+    uses = Counter(behind[part][0] for part in every if len(behind[part]) == 1)
     alone: dict[str, list[tuple[str, bool, Array]]] = defaultdict(list)
     for term, block in blocks:
         (code, is_factor), *others = term.factors.items()
@@ -99,13 +109,48 @@ def _variables(blocks: list[tuple[Term, Array]], source: Source, rows: Rows) -> 
             yield Variable.numeric(name, code, block[:, 0])
         else:
             yield _raw(name, column, all(is_factor for _, is_factor, _ in entries))
+
     for term, block in blocks:
-        found = {name: kind for code, kind in term.factors.items() for name in behind[code]}
-        new = [name for name in found if name not in alone]
-        if not all(behind[code] for code in term.factors) or (new and block.shape[1] == 1):
+        product = {part: kind for code, kind in term.factors.items() for part in parts[code]}
+        whole = False  # whether the term's own columns are variables
+        for part, is_factor in product.items():
+            new = [name for name in behind[part] if name not in alone]
+            if behind[part] and not new:
+                continue
+            whole |= len(product) > len(term.factors) == 1
+            name = new[0] if len(behind[part]) == 1 else part
+            once = len(product) > 1 and uses[name] < 2
+            if once and (variable := _evaluated(name, part, is_factor, source, rows)):
+                yield variable
+            elif new and (name in new or block.shape[1] > 1):
+                yield from (_raw(v, source.columns[v].iloc[rows], is_factor) for v in new)
+            else:
+                whole = True
+        if whole:
             yield from infer_variables(block, term.columns)
-        else:
-            yield from (_raw(name, source.columns[name].iloc[rows], found[name]) for name in new)
+
+
+def _parts(code: str, source: Source) -> list[str]:
+    """The operands of a product of columns, or else the code itself."""
+    found = [part for part in operands(code) if source.inputs(part)[0]]
+    return found if found[1:] else [code]
+
+
+def _evaluated(
+    name: str, code: str, is_factor: bool, source: Source, rows: Rows
+) -> Variable | None:
+    """One factor of a product; None if it has several columns, or only formulaic can read it."""
+    with suppress(patsy.PatsyError, ValueError):
+        factor = source.evaluate(code)
+        factor = factor if is_factor else factor.as_numbers()
+        if (values := factor.values[rows]).shape[1] == 1 and np.isfinite(values).all():
+            if factor.levels is not None:
+                return _factor(
+                    name, values[:, 0], pd.Series(factor.levels[values[:, 0].astype(int)])
+                )
+            if not is_factor:
+                return Variable.numeric(name, code, values[:, 0])
+    return None
 
 
 def _raw(name: str, column: pd.Series, is_factor: bool) -> Variable:
@@ -117,32 +162,6 @@ def _raw(name: str, column: pd.Series, is_factor: bool) -> Variable:
 def _factor(name: str, pattern: Any, column: pd.Series) -> Variable:
     _, first, codes = np.unique(pattern, return_index=True, return_inverse=True)
     return Variable(name, name, codes.astype(float), tuple(map(str, column.iloc[first])))
-
-
-def without_aliased(table: Table, optional: Mask) -> Table:
-    """Leave out the `optional` columns that others already span, as for an empty cell.
-
-    The model stays the same. This is Cholesky's method, with the other columns taken first.
-    """
-    if not optional.any():
-        return table
-    X = table.X
-    constant = table.intercept or ((np.ptp(X, axis=0) == 0) & X.any(axis=0) & ~optional).any()
-    order = np.argsort(optional, kind="stable")
-    Z = X[:, order]
-    Z -= Z.mean(axis=0) * constant
-    Z /= np.maximum(Z.max(axis=0), -Z.min(axis=0)) + 1e-300
-    gram, keep = Z.T @ Z, np.ones(len(table.names), dtype=bool)
-    root = np.zeros_like(gram)
-    for j, column in enumerate(order):
-        left = gram[j:, j] - root[j:, :j] @ root[j, :j]
-        if left[0] > ALIASED * gram[j, j]:
-            root[j:, j] = left / np.sqrt(left[0])
-        else:
-            keep[1 + column] = not optional[column]
-    names = np.array(table.names, dtype=object)
-    padded = table.padded if keep.all() else table.padded.compress(keep, axis=1)
-    return replace(table, padded=padded, names=tuple(names[keep]), aliased=tuple(names[~keep]))
 
 
 def _misreadings(terms: list[Term], source: Source, rows: Rows) -> Iterator[str]:
