@@ -1,8 +1,9 @@
 """The formula to try after a rejection.
 
-The strongest variable or pair in the evidence proposes a few changes, and logarithms compete with
-them. Each is fitted, and only one that the test would accept is offered. A change adds
-coefficients, or turns plain columns into their logarithms, so advice cannot repeat.
+The strongest variable or pair in the evidence proposes a few changes. Logarithms compete with them,
+and so do the main effects that a product lacks. Each is fitted, and only one that the test would
+accept is offered. A change adds coefficients, or turns plain columns into their logarithms, so
+advice cannot repeat.
 """
 
 import re
@@ -48,6 +49,7 @@ def suggest(run: Run, table: Table) -> str | None:
     for own in blamed[: max(1, (evidence.adjusted_pvalues()[ranked] <= LEVEL).sum())]:
         if not found and all(map(formula.can_name, own)):
             found = search.added(formula.products(*own)) if own[1:] else search.bent(*own)
+    found += search.margins()
     if formula.mentions and not run.fit.constantless:  # a logarithm needs a constant beside it
         found += search.logarithms([own[0] for own in blamed if not own[1:]])
     return formula.respelled(min(found)[1]) if found else None
@@ -59,7 +61,9 @@ class _Search:
     def __init__(self, run: Run, table: Table) -> None:
         self.run, self.complete, fit = run, not table.dropped, run.fit
         self.rows = rows = np.flatnonzero(fit.used)[measure(run).rows]
-        self.formula = Formula(table.formula or "", run.sample.take(rows), table.hidden)
+        self.formula = Formula(
+            table.formula or "", run.sample.take(rows), table.hidden, table.times
+        )
         self.design, weights = run.sample.design[rows], measure(run).weights
         self.fading = np.sqrt(weights * (weights > GROSS))
         y = self.design @ fit.reported.params + (fit.standard / fit.roots)[rows]
@@ -88,8 +92,8 @@ class _Search:
         """
         yield self.plain
         sample, y, roots = self.run.sample, self.formula.sample.y, self.run.fit.roots[self.rows]
-        suits = isinstance(sample.model, Linear) and sample.weights is None and sample.y.min() > 0
-        if suits and self.formula.takes_logarithm(sum(self.formula.left, [])):
+        suits = isinstance(sample.model, Linear) and sample.weights is None
+        if suits and self.formula.takes_logarithm(sum(self.formula.left, []), sample.y):
             even = np.exp(np.average(np.log(y * roots), weights=self.fading**2))
             yield np.log(y), even * self.fading, int(np.ptp(roots) == 0)
             yield np.log(y), y * roots * self.fading, 1
@@ -101,9 +105,10 @@ class _Search:
         is a power law. A variable then changes if that gains as much as a coefficient costs.
         """
         formula = self.formula
-        positive = {v.name for v in self.run.sample.variables if v.values.min() > 0}
-        plain = [v for v in numbers if formula.takes_logarithm(formula.codes(v))]
-        values = {formula.code(v): v.values for v in plain if v.name in positive}
+        whole = {v.name: v.values for v in self.run.sample.variables}
+        plain = [v for v in numbers if formula.takes_logarithm(formula.codes(v), whole[v.name])]
+        values = {formula.codes(v)[0]: v.values for v in plain}
+        spelled = {formula.codes(v)[0]: formula.code(v) for v in plain}
 
         def score(codes: set[str], response: Response) -> float:
             design = self.design.copy()
@@ -118,7 +123,8 @@ class _Search:
                 if (trial := score(chosen ^ {code}, response)) < best - PENALTY:
                     best, chosen = trial, chosen ^ {code}
             if best < self.score - PENALTY:
-                yield best, formula.rewritten({code: f"np.log({code})" for code in chosen})
+                logs = {code: f"np.log({spelled.get(code, code)})" for code in chosen}
+                yield best, formula.rewritten(logs)
 
     def bent(self, variable: Variable) -> list[Change]:
         """Curves, a jump or a spline in a number."""
@@ -139,7 +145,16 @@ class _Search:
                 return splines + jumps + curves[: 0 if has_spline else 2]  # powers, but no kinks
         return curves + jumps
 
-    def added(self, terms: Iterable[Term], luck: float = 0) -> list[Change]:
+    def margins(self) -> list[Change]:
+        """The main effects that the products lack, best first, and then their pairs."""
+
+        def score(term: Term) -> float:
+            return self.judge(np.c_[self.design, term[1]])[0]
+
+        terms = [term for j in (1, 2) for term in sorted(self.formula.margins(j), key=score)]
+        return [change for change in self.added(terms, most=len(terms)) if change[0] < self.score]
+
+    def added(self, terms: Iterable[Term], luck: float = 0, most: int = STEP) -> list[Change]:
         """The formula with the first of the terms that add something: one, two, and so on.
 
         `luck` is a further penalty for a term that was sought in the data.
@@ -150,7 +165,7 @@ class _Search:
             if k > rank and score < np.inf and f"+ {code} " not in f"{text} ":
                 text, design, rank = f"{text} + {code}", wider, k
                 found.append((score + luck, text))
-            if len(found) == STEP:
+            if len(found) == most:
                 break
         return found
 

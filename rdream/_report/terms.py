@@ -4,17 +4,28 @@ import keyword
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from functools import reduce
+from itertools import combinations
 
 import numpy as np
 from patsy import PatsyError
 
 from rdream._base import Array
 from rdream._inputs.sample import Sample
-from rdream._inputs.syntax import expand, mentioned
+from rdream._inputs.syntax import expand, mentioned, operands
 from rdream._inputs.variables import Variable
 
 KNOTS = 0.5, 0.25, 0.75, 0.125, 0.875, 0.375, 0.625  # quantiles, each halving a widest gap
 TAME = 5  # the cube of a larger number can overflow a narrow integer type, or dwarf other columns
+# Dates and durations as days, in any form, since statsmodels can do no arithmetic on them.
+DAYS = {
+    "M": "(np.array({}, 'M8[us]') - np.datetime64('1970')) / np.timedelta64(1, 'D')",
+    "m": "np.array({}, 'm8[us]') / np.timedelta64(1, 'D')",
+}
+# The least ratio of the largest value to the smallest. Over a narrower range, such as that of
+# calendar years, a logarithm is all but a straight line.
+WIDE = 1.2
+COLUMN = re.compile(r"\w+|Q\([^()]*\)")  # the code of a column as it stands
 
 Term = tuple[str, Array]  # code, and columns of shape (n, m)
 
@@ -22,18 +33,23 @@ Term = tuple[str, Array]  # code, and columns of shape (n, m)
 class Formula:
     """Which code stands for which variable.
 
-    `sample` holds the formula's design, and `hidden` the functions that it cannot call.
+    `sample` holds the formula's design, and `hidden` the functions that it cannot call. `times`
+    says which columns are dates or durations.
     """
 
-    def __init__(self, text: str, sample: Sample, hidden: tuple[str, ...]) -> None:
+    def __init__(
+        self, text: str, sample: Sample, hidden: tuple[str, ...], times: Mapping[str, str] = {}
+    ) -> None:
         self.text, self.sample, self.hidden = text.strip(), sample, hidden
+        self.times = times
         self.has_constant = not np.ptp(sample.design, axis=0).all()
         known = {variable.name for variable in sample.variables}
         self.mentions: dict[str, set[str]] = {}  # each factor's variables, main effects first
         with suppress(PatsyError, SyntaxError):  # what only formulaic reads can still be added to
             self.left, self.right = expand(_for_patsy(text))
             codes = [code for term in sorted(self.right, key=len) for code in term]
-            self.mentions = {code: {code, *mentioned(code)} & known for code in codes}
+            codes += [part for code in codes for part in _multiplied(code, known)]
+            self.mentions = {c: {c} & known or {*mentioned(c)} & known for c in codes}
 
     def codes(self, variable: Variable) -> list[str]:
         """The formula's factors that are functions of this variable alone, main effects first."""
@@ -57,6 +73,12 @@ class Formula:
 
     def code(self, variable: Variable) -> str:
         """Code that gives the variable's values, or a factor's levels."""
+        code, kind = self._written(variable), self.times.get(variable.name)
+        if kind and not variable.levels and COLUMN.fullmatch(code) and "np" not in self.hidden:
+            return self._whole(DAYS[kind].format(code))
+        return code
+
+    def _written(self, variable: Variable) -> str:
         name, codes = variable.name, self.codes(variable)
         if codes and (variable.levels or variable.label != name or name in codes):
             return name if name in codes else codes[0]
@@ -92,14 +114,31 @@ class Formula:
         first, second = self._factor(a, b), self._factor(b, a)
         numbers = [(v, other) for v, other in ((a, second), (b, first)) if not v.levels]
         bends = [[(curve, other) for curve in self.curves(v)] for v, other in numbers]
-        for (left, A), (right, B) in [(first, second), *sum(zip(*bends, strict=True), ())]:
-            yield f"{left}:{right}", (A[:, :, None] * B[:, None]).reshape(len(A), -1)
+        for pair in [(first, second), *sum(zip(*bends, strict=True), ())]:
+            yield _product(*pair)
+
+    def margins(self, order: int) -> Iterator[Term]:
+        """The main effects within the formula's products, or their interactions of this order."""
+        variables = {v.name: v for v in self.sample.variables if self.can_name(v)}
+        found: dict[frozenset[str], tuple[str, ...]] = {}
+        for term in self.right if self.mentions else ():
+            parts = [part for code in term for part in _multiplied(code, {*variables}) or [code]]
+            names = [name for part in parts for name in sorted(self.mentions[part] & {*variables})]
+            if len(parts) > order:
+                found |= {frozenset(c): c for c in combinations(dict.fromkeys(names), order)}
+        written = [{*term} for term in self.right] if found else []
+        for chosen in found.values():
+            if {self.code(variables[name]) for name in chosen} not in written:
+                yield reduce(_product, (self._plain(variables[name]) for name in chosen))
 
     def _factor(self, variable: Variable, partner: Variable) -> Term:
         """A spline meets a factor whole, since patsy would repeat its linear part otherwise."""
         own = self.columns(codes := self.codes(variable)[:1])
         if len(own) == 1 or (own and partner.levels):
             return codes[0], self.sample.design[:, own]
+        return self._plain(variable)
+
+    def _plain(self, variable: Variable) -> Term:
         values = variable.values[:, None]
         return self.code(variable), values == np.unique(values) if variable.levels else values
 
@@ -120,18 +159,41 @@ class Formula:
         )
         return f"{left} ~ {'0 + ' * (not constant and [] not in self.right)}{right}"
 
-    def takes_logarithm(self, codes: list[str]) -> bool:
-        """Whether these are one factor, which is a column as it stands."""
-        plain = len(codes) == 1 and re.fullmatch(r"\w+|Q\([^()]*\)", codes[0])
-        return bool(plain) and "np" not in self.hidden
+    def takes_logarithm(self, codes: list[str], values: Array) -> bool:
+        """Whether these are one factor, a column as it stands, that is positive and wide.
+
+        A date has no logarithm, since its zero is arbitrary.
+        """
+        if len(codes) != 1 or not COLUMN.fullmatch(codes[0]) or "np" in self.hidden:
+            return False
+        is_date = "M" in map(self.times.get, mentioned(codes[0]))
+        return not is_date and bool(0 < WIDE * values.min() <= values.max())
 
     def uses(self, code: str) -> list[bool]:
         """For each column of the design, whether this factor is in its product."""
         return [f":{_bare(code)}:" in f":{_bare(name)}:" for name in self.sample.parameters]
 
     def respelled(self, text: str) -> str:
-        """Give a user of formulaic's backticks them back, where it cannot read Q()."""
+        """A suggestion as statsmodels can fit it.
+
+        A date that is days in one term becomes so in all, or it would be a factor there. And a user
+        of formulaic's backticks gets them back, where it cannot read Q().
+        """
+        for variable in self.sample.variables:
+            code, days = self._written(variable), self.code(variable)
+            if code != days and days in text and code in self.mentions:
+                text = Formula(text, self.sample, self.hidden).rewritten({code: days})
         return re.sub(r"""\(Q\((["'])(.*?)\1\)""", r"(`\2`", text) if "`" in self.text else text
+
+
+def _product(first: Term, second: Term) -> Term:
+    (left, A), (right, B) = first, second
+    return f"{left}:{right}", (A[:, :, None] * B[:, None]).reshape(len(A), -1)
+
+
+def _multiplied(code: str, names: set[str]) -> list[str]:
+    """The operands of a factor such as I(x * z), if it has several of these variables."""
+    return operands(code) if len({*mentioned(code)} & names) > 1 else []
 
 
 def _bare(name: str) -> str:

@@ -146,3 +146,54 @@ def test_other_inputs_get_words_alone(table):
     ):
         assert (result.verdict, result.suggestion) == ("rejected", None)
         assert advice in words(result)
+
+
+@pytest.mark.parametrize("engine", ["patsy", "formulaic"])
+@pytest.mark.parametrize(
+    ("terms", "truth", "lacking"),
+    [
+        ("x:w", "x + 3 * w + x * w", {"x", "w"}),
+        ("x + x:w", "x + 6 * w + x * w", {"w"}),
+        ("I(x * w)", "x + 3 * w + x * w", {"x", "w"}),
+        ("np.log(x):w", "3 * log(x) + 3 * w", {"np.log(x)", "w"}),
+        ("w:g", "w + 6 * (g == 'a')", {"g"}),
+        ("w:C(x > 5)", "w + 6 * (x > 5)", {"C(x > 5)"}),
+        ("x:w:k", "x + 3 * w + 2 * k", {"x", "w", "k"}),
+    ],
+)
+def test_a_product_gets_its_main_effects_first(table, monkeypatch, engine, terms, truth, lacking):
+    monkeypatch.setattr(options, "formula_engine", engine)
+    d = table.assign(y=table.eval(f"{truth} + product - x * w"))
+    suggestion = rdream.lack_of_fit(smf.ols(f"y ~ {terms}", d).fit(), resamples=199).suggestion
+    assert set(suggestion.removeprefix(f"y ~ {terms} + ").split(" + ")) == lacking
+
+
+DAYS = pd.Series(pd.date_range("1972-03-01", periods=40, freq="200D"))
+TIMES = {
+    "dates": DAYS,
+    "zoned": DAYS.dt.tz_localize("UTC"),
+    "objects": DAYS.dt.date,
+    "years": pd.Series(range(1980, 2020)),
+    "durations": DAYS - pd.Timestamp("1972"),
+}
+
+
+@pytest.mark.parametrize("name", TIMES)
+def test_time_is_logged_only_as_a_duration(name):
+    steps, noise = np.arange(40), np.random.default_rng(0).normal(0, 0.1, 40)
+    d = pd.DataFrame({"t": TIMES[name], "growth": np.exp(0.08 * steps + noise)})
+    assert rdream.lack_of_fit("growth ~ t", d).suggestion == "np.log(growth) ~ t"
+    for shift in 0.3, 4:  # the logarithm of the duration, and that of the days since 1970
+        d["y"] = 9 * np.log(steps + shift) + noise
+        suggestion = rdream.lack_of_fit("y ~ t", d).suggestion
+        assert ("log" in suggestion) == (name == "durations" and shift < 1)
+        ours = rdream.lack_of_fit(suggestion, d, robust=False, resamples=19)
+        np.testing.assert_allclose(smf.ols(suggestion, d).fit().resid, ours.residuals, atol=1e-6)
+
+
+def test_a_date_that_gains_a_term_is_days_in_every_term(table):
+    d = table.assign(date=table["date"].mask(table.index < 3))
+    fit = smf.ols(rdream.lack_of_fit("bowl ~ date", d, missing="drop").suggestion, d).fit()
+    np.testing.assert_allclose(
+        fit.resid, smf.ols("bowl ~ x + I(x**2)", d[3:]).fit().resid, atol=1e-5
+    )
