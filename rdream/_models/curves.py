@@ -29,6 +29,7 @@ THETA_FLOOR, START_FLOOR = 1e-2, 1e-3
 INDEX_SPREADS = 0.1, -0.1, 0.4, -0.4, 1, -1, 2.5, -2.5  # starts, from nearly flat to strongly bent
 NUDGE = 0.01  # of each starting value; far above rounding, and seldom outside a curve's domain
 SAME = 1e-9  # a smaller relative gap between two values of a curve is rounding error
+CARRIED = 1e-4  # of a curve's range; a smaller change may be the error of a solver
 UNDONE = 1e-3  # the share of a stretch that may be left, as differences are inexact
 REPEATED_SCALE = (
     "beta repeats a scale that the link has in theta, so the data cannot tell them apart. "
@@ -218,22 +219,48 @@ class Nonlinear(CurveModel):
 
     @np.errstate(all="ignore")
     def _curve(self, whole: Any, rows: Rows) -> Curve:
+        whole = pd.DataFrame(whole, copy=False)
+        if len(given := self._given(whole)) < len(whole):
+            rows = whole.notna().all(axis="columns").to_numpy().cumsum()[rows] - 1
+        return self._in_first_form(given, rows)
+
+    def _given(self, whole: pd.DataFrame) -> pd.DataFrame:
         """f gets the rows whose x is complete, unless it needs the others to keep its place.
 
         One that reads another column by position may fail without them, or quietly slip a row.
         So it is also tried on all rows, with low and with high values in the holes; on a NaN a
         solver may never return. If those values do not matter but their rows do, it gets the rows.
         """
+        if (complete := whole.notna().all(axis="columns").to_numpy()).all():
+            return whole
+        filled = whole.fillna(whole.min()), whole.fillna(whole.max())
+        short = self._trial(whole[complete], np.arange(complete.sum()))
+        low, high = (self._trial(table, np.flatnonzero(complete)) for table in filled)
+        if np.allclose(low, high, SAME, 0) and not np.allclose(low, short, SAME, 0):
+            return filled[0]
+        return whole[complete] if np.ndim(short) else whole
+
+    @np.errstate(all="ignore")
+    def _gaps(self, whole: Any) -> int:
+        """The number of rows that f does not get, if it carries x from row to row; else 0.
+
+        It does so if its other values change when the row after each gap goes too. The last row
+        stays, since a solver's steps depend on where it ends.
+        """
         whole = pd.DataFrame(whole, copy=False)
-        if not (complete := whole.notna().all(axis="columns").to_numpy()).all():
-            filled = whole.fillna(whole.min()), whole.fillna(whole.max())
-            short = self._trial(whole[complete], np.arange(complete.sum()))
-            low, high = (self._trial(table, np.flatnonzero(complete)) for table in filled)
-            if np.allclose(low, high, SAME, 0) and not np.allclose(low, short, SAME, 0):
-                whole = filled[0]
-            elif np.ndim(short):
-                whole, rows = whole[complete], complete.cumsum()[rows] - 1
-        return self._in_first_form(whole, rows)
+        if len(given := self._given(whole)) == len(whole):
+            return 0
+        complete = whole.notna().all(axis="columns").to_numpy()
+        stay = np.r_[True, complete[:-1]][complete]
+        stay[-1] = True
+        fewer = self._trial(given[stay], np.arange(stay.sum()))
+        values = self._trial(given, np.flatnonzero(stay))
+        sound = np.isfinite(change := np.abs(fewer - values))
+        if not sound.any() or np.max(change, where=sound, initial=0) <= CARRIED * np.ptp(
+            np.extract(sound, values)
+        ):
+            return 0
+        return len(whole) - len(given)
 
     def _trial(self, table: pd.DataFrame, rows: Rows) -> Array | float:
         """The curve at `rows` of this table, a little off p0; or a lone NaN if f fails."""

@@ -14,6 +14,7 @@ from rdream._inputs.table import Table
 from rdream._models.curves import REPEATED_SCALE, Nonlinear, SingleIndex
 from rdream._models.fit import NORMAL_MAD
 from rdream._report.cautions import RAN_AWAY, cautions, poor_start
+from rdream._report.doubts import doubts
 from rdream._report.findings import Findings, name_rows
 from rdream._report.serial import serial_caution
 from rdream._report.summary import Summary, summarise
@@ -91,8 +92,12 @@ class LackOfFitResult(Findings):
         return plot_residuals(self, ax)
 
     def __repr__(self) -> str:
+        """The statistic is left out if the p-value is another reading's or a missing constant's."""
+        own = not self._run or float(self._run.evidence.pvalue) == self.pvalue
+        verdict = f"verdict={self.verdict!r}, " * bool(self._dissent or not own)
+        statistic = f"statistic={self.statistic:.4g}, " * own
         return (
-            f"LackOfFitResult(method={self.method!r}, statistic={self.statistic:.4g}, "
+            f"LackOfFitResult(method={self.method!r}, {verdict}{statistic}"
             f"pvalue={self.pvalue:.4g}, nobs={self.nobs}, dropped={self.dropped})"
         )
 
@@ -106,6 +111,7 @@ def build_result(
     """`verdict` is the calibrated test's, and None for a published one."""
     fit, run, notes = outcome.fit, verdict.run if verdict else None, [*table.cautions]
     passes = outcome.pvalue > LEVEL and not (verdict and verdict.dissent)
+    notes += doubts(table, sample.model, passes)
     if start := poor_start(sample, fit, passes):
         notes.append(start)
     if verdict and run:

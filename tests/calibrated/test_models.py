@@ -92,6 +92,7 @@ GLMS = {
 
 
 @pytest.mark.parametrize("name", GLMS)
+@pytest.mark.filterwarnings("ignore:Each row was counted")  # the frequencies are no tally
 def test_a_glm_is_the_one_that_was_fitted(data, name):
     fit = GLMS[name](data)
     result = lack_of_fit(fit)

@@ -8,6 +8,7 @@ import statsmodels.formula.api as smf
 from scipy.special import expit
 
 from rdream import lack_of_fit
+from rdream._models.glm import Logistic
 
 pytestmark = pytest.mark.filterwarnings("ignore::rdream.CautionWarning")
 
@@ -57,7 +58,7 @@ def test_survey_weights_mean_the_same_whether_or_not_they_are_whole(name, formul
     expected = lack_of_fit(logit(formula, d, var_weights=weights / np.pi), resamples=99)
     assert found.statistic == pytest.approx(expected.statistic, abs=1e-3)
     assert found.nobs == np.count_nonzero(weights)
-    assert "tally" not in found.summary()
+    assert "were read as the counts" not in " ".join(found.summary().split())
     pd.testing.assert_series_equal(found.params, fit.params, atol=1e-5)
 
 
@@ -74,3 +75,38 @@ def test_class_weights_leave_the_evidence_against_a_logit_as_it_was():
 def test_freq_weights_always_count_rows():
     d = people(60)
     assert lack_of_fit(logit("y ~ z", d, freq_weights=d["w"]), resamples=19).nobs == d["w"].sum()
+
+
+def named(result):
+    """The arguments to which the cautions send the user."""
+    return [caution.split()[-1] for caution in result.cautions if caution.endswith("_weights.")]
+
+
+def test_a_pass_on_rows_that_could_be_a_tally_names_freq_weights():
+    tally = people(bend=0.1).value_counts(["x", "b", "site", "y"]).reset_index(name="count")
+    found = lack_of_fit(logit("y ~ x", tally, var_weights=tally["count"]))
+    assert (found.verdict, named(found)) == ("not rejected", ["freq_weights."])
+    assert named(lack_of_fit(logit("y ~ x", tally, var_weights=tally["count"] / np.pi))) == []
+    counted = lack_of_fit(logit("y ~ x", tally, freq_weights=10 * tally["count"]))
+    assert (counted.verdict, named(counted)) == ("rejected", [])
+
+
+@pytest.mark.parametrize("decimals", [2, 9])
+def test_a_survey_is_doubted_only_if_its_rows_were_repeated(decimals):
+    d = people().round(decimals)
+    repeated = lack_of_fit(logit("y ~ x + z", d, freq_weights=d["w"]), resamples=99)
+    assert (repeated.verdict, named(repeated)) == ("rejected", ["var_weights."])
+    weighted = lack_of_fit(logit("y ~ x + z", d, var_weights=d["w"]), resamples=99)
+    assert (weighted.verdict, named(weighted)) == ("not rejected", [])
+
+
+@pytest.mark.parametrize("favour", [1, 5])
+def test_only_what_favours_an_outcome_is_divided_out_of_the_weights(favour):
+    """The working weights are those of statsmodels' fit with the design weights alone."""
+    d = people()
+    design = np.exp(-0.8 * d["x"] + d["b"])
+    assert design[d["y"] == 0].mean() > 2 * design[d["y"] == 1].mean()
+    plain = logit("y ~ x + b", d, var_weights=design)
+    weights, model = (design * favour ** d["y"]).to_numpy(), plain.model
+    found = Logistic(sm.families.Binomial())._working(model.endog, model.exog, weights, None)[2]
+    np.testing.assert_allclose(found, design * plain.mu * (1 - plain.mu), rtol=1e-4)

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from scipy.integrate import odeint, solve_ivp
 from scipy.optimize import curve_fit
+from scipy.signal import lfilter
 
 from rdream import Nonlinear, lack_of_fit
 from rdream._inputs.checks import checked_sample
@@ -82,6 +83,7 @@ def test_a_missing_response_leaves_x_whole(name):
     assert result.residuals == pytest.approx(expected)
 
 
+@pytest.mark.filterwarnings("ignore:f carries x")
 @pytest.mark.parametrize("name", ["closure", "cumsum"])
 def test_a_missing_x_is_omitted_only_where_it_would_spread(name):
     f, t = CURVES[name], np.where(np.arange(100) == 70, np.nan, T)
@@ -109,6 +111,7 @@ WITH_HOLES = {  # each curve, and whether it needs the rows whose t is missing
 }
 
 
+@pytest.mark.filterwarnings("ignore:f carries x")
 @pytest.mark.parametrize("holes", [[0], [30, 99]])
 @pytest.mark.parametrize("name", WITH_HOLES)
 def test_a_curve_never_sees_a_missing_x_and_keeps_its_rows_in_step(name, holes):
@@ -157,3 +160,24 @@ def test_each_way_to_read_several_covariates(pick):
     X = pd.DataFrame({"t": T, "heat": HEAT})
     result = lack_of_fit(y, X, model=Nonlinear(f, [4, 0.5]), method="gwz")
     assert result.params.to_numpy() == pytest.approx(expected, rel=1e-4)
+
+
+CARRYING = {
+    "cumsum": (CURVES["cumsum"], True),
+    "filter": (lambda t, a, k: lfilter([a], [1, -k], pd.Series(t).interpolate()), True),
+    "pointwise": (overwrites_x, False),
+    "closure": (CURVES["closure"], False),
+    "odeint": (CURVES["odeint"], False),
+    "solver": (solved, False),
+}
+
+
+@pytest.mark.filterwarnings("ignore::rdream.CautionWarning")
+@pytest.mark.parametrize("name", CARRYING)
+def test_a_caution_counts_the_rows_that_a_carrying_curve_did_not_get(name):
+    (f, carries), t = CARRYING[name], T.copy()
+    y, t[[30, 31, 70]] = drawn(f)[0], np.nan
+    y[50] = np.nan  # f still gets this row
+    result = lack_of_fit(y, t, model=Nonlinear(f, [4, 0.5]), method="gwz", missing="drop")
+    said = [caution for caution in result.cautions if "Fill x first" in caution]
+    assert ["(3 in all)" in caution for caution in said] == [True] * carries
