@@ -105,10 +105,10 @@ def _estimate(sample: Sample, fit: NullFit, response: Array, columns: Array) -> 
     Notes
     -----
     Each row is divided by its error scale. With the fit's weights w, let v be what the columns
-    leave of a constant. The estimate is ``sum(w v y) / sum(w v^2)``. Its variance is the sandwich
-    ``sum(v^2 psi^2 / (1 - h)) / (mean(psi') sum(w v^2) / mean(w))^2``, with the terms first summed
-    within clusters. A few rows can make that small by chance, so it is never taken to be less than
-    equal variances would give.
+    leave of a constant, and y of the response. The estimate is ``sum(w v y) / sum(w v^2)``. Its
+    variance is the sandwich ``sum(v^2 psi^2 / (1 - h)) / (mean(psi') sum(w v^2) / mean(w))^2``,
+    with the terms first summed within clusters. A few rows can make that small by chance, so it is
+    never taken to be less than equal variances would give.
 
     A t test asks whether the constant exceeds a margin, on either side. A long tail on the other
     side could account for it, so that widens the margin. For a robust centre it is `MARGIN` plus
@@ -118,7 +118,9 @@ def _estimate(sample: Sample, fit: NullFit, response: Array, columns: Array) -> 
     used, (scores, pull), roots = fit.used, fit.scores, fit.roots
     basis, weights = basis_of(sample, columns * roots[:, None], used)[0], np.zeros(len(used))
     weights[used] = pull
-    left, y = (_outside(basis, weights, values * roots) for values in (1, response))
+    # The ridge in `solve` leaves a trace of the columns, which a raw response would magnify.
+    both = np.array([roots, response * roots])
+    left, y = both - solve(basis, weights, basis @ (weights * both).T).T @ basis
     v, t, information = left[used], fit.standard[used], weights @ left**2
     size = (pull * v) @ y[used] / information
 
@@ -137,17 +139,6 @@ def _estimate(sample: Sample, fit: NullFit, response: Array, columns: Array) -> 
         pvalue = 2 * stdtr(freedom, (margin - abs(size)) / error)
     rows = _decisive(weights * left**2)
     return Constant(float(size), float(error), float(STRICTNESS * pvalue), size * left, rows, fit)
-
-
-def _outside(basis: Array, weights: Array, values: Array) -> Array:
-    """What a weighted regression on the `basis` (k, n) leaves of `values` (n,).
-
-    The ridge in `solve` leaves a trace of the basis, which matters if little else is left. A
-    second regression takes that out.
-    """
-    for _ in range(2):
-        values = values - solve(basis, weights, basis @ (weights * values)) @ basis
-    return values
 
 
 def _decisive(information: Array) -> Mask:
