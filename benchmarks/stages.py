@@ -242,6 +242,13 @@ def weights(reps: int, **settings: Any) -> Iterator[pd.DataFrame]:
     surveys = ways.tests(ways.sampling_weights, ways.population_weights, ways.class_weights)
     rates = run([ways.CONTINUOUS, ways.DISCRETE], methods=surveys, reps=max(1, reps // 2))
     yield rates.assign(check="size, survey weights", most=0.075)
+    designed = ways.oversampled_stratum, ways.design_weights, ways.class_and_sampling_weights
+    tests = ways.tests(*designed)
+    rates = run([ways.CONTINUOUS, ways.DISCRETE], methods=tests, reps=max(1, reps // 2))
+    yield rates.assign(check="size, design weights", most=0.075)
+    uneven = ways.tests(ways.inverse_probabilities)
+    rates = run(ways.CONTINUOUS, methods=uneven, reps=max(1, reps // 2))
+    yield rates.assign(check="size, very uneven weights")
     both = ways.tests(ways.tally, ways.one_row_each)
     rates = run(ways.DISCRETE, methods=both, a=0.6, reps=max(1, reps // 8))
     yield rates.assign(check="power, tally", least=[rates["rejection_rate"][1] - 0.03, np.nan])

@@ -44,6 +44,11 @@ def design_weights(y: Array, X: Array, rng: Generator) -> Weighted:
     return y, X, np.exp(-0.6 * parts.index(X))
 
 
+def inverse_probabilities(y: Array, X: Array, rng: Generator) -> Weighted:
+    """Very uneven weights, under which the level is known not to hold."""
+    return y, X, 1 + np.exp(0.5 + 1.2 * X[:, 0])
+
+
 def class_and_sampling_weights(y: Array, X: Array, rng: Generator) -> Weighted:
     return y, X, (1 + 4 * y) * rng.integers(1, 21, len(y))
 

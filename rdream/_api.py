@@ -89,7 +89,7 @@ def lack_of_fit(
         or to keep every row, as suits a designed experiment.
     map_back : bool
         For "opg", "dee" and "gwz": map the directions back from whitened coordinates.
-        That is correct, and gains power with correlated covariates, but the paper's
+        That is correct, and can gain power with correlated covariates, but the paper's
         numbers need it left out.
     kernel : {"quartic", "epanechnikov", "triweight", "triangular", "uniform", "gaussian"}
         For the published tests. All but the Gaussian end at one bandwidth; the Gaussian has

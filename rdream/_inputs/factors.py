@@ -31,9 +31,7 @@ class Factor(NamedTuple):
     values: Array  # N by its number of columns; if categorical, one column of codes
     levels: pd.Index | None = None
     coding: tuple[Any, ...] = ()  # the contrast and levels that C() was given, if any
-    integers: bool = (
-        False  # whether it holds integers as objects, which statsmodels reads as levels
-    )
+    integers: bool = False  # whether it holds integers as objects, which statsmodels makes levels
 
     def absent(self) -> Mask:
         return np.asarray(np.isnan(self.values).any(axis=1))
