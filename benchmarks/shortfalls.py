@@ -8,7 +8,7 @@ import math
 from typing import Any, NamedTuple
 
 # In standard errors of the difference between two runs. With a new seed, chance alone then fails
-# one of the cells below in about one run of 70.
+# one of the cells below in about one run of 50.
 NOISE = 3
 
 
@@ -59,6 +59,14 @@ SHORTFALLS = {
             ("8 standards in duplicate", -1, "calibrated", 0.09),
             ("dilution series", -1, "calibrated", 0.08),
             ("dilution series", -1, "trust", 0.08),
+        )
+    ],
+    "design weights that are very uneven": [
+        _cell(rate, 1000, "size, design weights", scenario, n=300, p=2, a=0, method=method)
+        for scenario, method, rate in (
+            ("logit, continuous covariates", "design weights", 0.078),
+            ("logit, discrete covariates", "oversampled stratum", 0.091),
+            ("logit, discrete covariates", "design weights", 0.094),
         )
     ],
     "outliers that follow a curve of their own, in a large sample": [

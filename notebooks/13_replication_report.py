@@ -254,13 +254,17 @@ def best_bandwidth():
     best = read("more_covariates").query("a == 1")
     powers = best.pivot(index="p", columns="method", values="rejection_rate")
     weaker, most = powers[["opg", "dee"]].min(axis=1), powers.index.max()
-    answer = f"No bandwidth that we tried rescues Wang-Qu with {most} covariates"
+    answer = f"Against a cubic misfit, no bandwidth tried rescues Wang-Qu with {most} covariates"
     if Gap(max(weaker[most] - powers["wq"][most], 0), RATE):
         answer = f"At its best bandwidth Wang-Qu keeps up with RDREAM at {most} covariates"
+    other = read("more_covariates_misfits").query("scenario == 'H23' and a == 0.4")
+    other = other.groupby("method")["rejection_rate"].max()
     return answer, (
-        f"With {best['n'].max():,} rows and a strong misfit, its power at its best bandwidth is "
+        f"With {best['n'].max():,} rows and H21's misfit, its power at its best bandwidth is "
         + listing(f"{rate:.2f} at $p$ = {p}" for p, rate in powers["wq"].items())
-        + f". OPG and DEE have {weaker.min():.2f} or more throughout."
+        + f". OPG and DEE have {weaker.min():.2f} or more throughout. The shape matters: against "
+        f"H23's exponential misfit at $p$ = {most} and $a$ = 0.4, its best power is "
+        f"{other['wq']:.2f}, where OPG has {other['opg']:.2f} and DEE {other['dee']:.2f}."
     )
 
 

@@ -61,7 +61,7 @@ from rdream.compendium.paper.estimates import RATE, Gap, size_by_dimension
 from rdream.compendium.paper.experiments import measure
 from rdream.compendium.paper.theory import OPG_BANDWIDTH, centred_ranks, published_test, steps_of
 from rdream.parts import index
-from rdream.scenarios import H11, H21, H31
+from rdream.scenarios import H11, H21, H22, H23, H31
 
 book = Notebook(out, seed=seed, reps=reps, jobs=jobs, store=store)
 
@@ -425,7 +425,7 @@ weaker = power[RDREAM].min(axis=1)
 edge = own.index[own["bandwidth"].isin([min(constants), max(constants)])]
 powers = ", ".join(f"{rate:.2f} at p = {p}" for p, rate in power["wq"].items())
 comparison = (
-    f"At its best bandwidth, Wang-Qu's power is {powers}, with sizes of at most "
+    f"Under H21, Wang-Qu's power at its best bandwidth is {powers}, with sizes of at most "
     f"{own['rejection_rate'].max():.3f}. OPG and DEE have {weaker.min():.3f} or more throughout."
 )
 widest = adjusted.loc[max(ps)]
@@ -440,12 +440,35 @@ book.verdict(
     "Study 2",
     "Does its best bandwidth give Wang-Qu the power of RDREAM as the covariates grow in number?",
     {f"p = {p}": Gap(max(lead, 0), RATE) for p, lead in (weaker - power["wq"]).items()},
-    f"{comparison} The design is H21, with n = 200 and a = 1.",
+    f"{comparison} There n = 200 and a = 1.",
     "At every p, its power is at most the margin below that of the weaker of OPG and DEE.",
     ours=True,
     note=remarks,
 )
 book.say(printed.troubles(table, best))
+
+# %% [markdown]
+# ### Study 2's other misfits
+#
+# That is one shape of misfit, a cubic. Here are Study 2's other two, at the largest $p$ and at two
+# amplitudes. $H_{22}$ is a cubic too. $H_{23}$ is an exponential, which bends one way only, so even
+# a very wide kernel may see it. The true model is the same as above, and so are the sizes.
+
+# %%
+others = pd.concat(
+    rdream.rejection_rates(measure(H, by_bandwidth, book.settings, n=200, p=max(ps), a=[0.4, 1]))
+    for H in (H22, H23)
+)
+book.save(others, "more_covariates_misfits")
+
+# %% tags=["hide-input"]
+tops = others.pivot_table("rejection_rate", ["scenario", "a"], "method", aggfunc="max")
+book.show(tops[[*RDREAM, "wq"]].rename(columns=lambda method: f"{label(method)}'s power"))
+elsewhere = " ".join(
+    f"Under {name} with p = {max(ps)} and a = {a:g}, Wang-Qu's best power is {row['wq']:.2f}, "
+    f"where OPG has {row['opg']:.2f} and DEE {row['dee']:.2f}."
+    for (name, a), row in tops.iterrows()
+)
 
 # %% [markdown]
 # ## Answer
@@ -500,6 +523,7 @@ opening = (
     f"{start['rejection_rate'].min():.3f} to {start['rejection_rate'].max():.3f}."
 )
 on_rows = [opening, summary(PAPER), f"{losses(CONTROL)} {losses(CLEAN)}", MEANING, scaling]
-book.answer(escape_markdown("\n\n".join([*yours, *on_rows, f"{comparison} {remarks}"])))
+on_covariates = [f"{comparison} {remarks}", elsewhere]
+book.answer(escape_markdown("\n\n".join([*yours, *on_rows, *on_covariates])))
 if yours:  # for the reader who ran make
     print(*yours, MEANING, sep="\n\n", end="\n\n", file=sys.__stdout__, flush=True)

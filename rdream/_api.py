@@ -256,7 +256,8 @@ def _check(table: Table, model: Model | None, method: str, robust: bool | None =
         check_size(method, len(y), _varying(X))
         robust = True  # every published test needs a continuous response
     model = table.model or model or Linear(intercept=table.intercept is not False)
-    fields = {"variables": table.variables, "whole": table.whole, "rows": table.kept}
+    searched = table.variables if method == "calibrated" else ()  # the others see only the columns
+    fields = {"variables": searched, "whole": table.whole, "rows": table.kept}
     sample = checked_sample(y, X, model, names, table.padded, robust=robust, **fields)
     sample = replace(with_extras(sample, table.extras), robust=robust and METHODS[method].robust)
     if robust:

@@ -23,6 +23,8 @@ STRICTNESS = 5  # times the p-value, so the check is made at 1% and adds little 
 # Standard errors for each unit of the estimate's skewness. It is twice Johnson's correction of the
 # t test at 1%, because the samples that mislead are those which show too little of the tail.
 SKEWNESS = 4.8
+DETERMINED = 2  # standard errors; a fit whose constant is within as many of zero gives no size
+RUNAWAY = 100  # times the curve's height; a larger baseline only cancels another parameter
 DECISIVE = 0.5  # of the information on the constant; the fewest rows that hold as much decide it
 
 
@@ -47,7 +49,8 @@ def missing_constant(sample: Sample, fit: NullFit, resamples: int, bent: bool) -
     """
     found = _estimate(sample, fit, *fit.own[:2])
     if fit.own.fit and (bent or found.pvalue <= LEVEL):
-        if exact := fitted_constant(sample, fit):
+        exact = fitted_constant(sample, fit)
+        if exact and abs(exact.size) > DETERMINED * exact.error:
             found = exact._replace(pvalue=min(exact.pvalue, found.pvalue))
         else:
             found = found._replace(fit=None)
@@ -79,10 +82,12 @@ def fitted_constant(sample: Sample, fit: NullFit) -> Constant | None:
     except UntestableError:
         return None
     response, columns, _, own = raised.own
-    if not (own and own.converged):
+    if not (own and own.converged and columns[fit.used, :-1].any()):
         return None
     if isinstance(sample.model, Generalised):
         gap = columns @ own.params - given.tangent @ given.params
+    elif abs(own.params[-1]) > RUNAWAY * np.abs(sample.y - given.residuals)[fit.used].max():
+        return None
     else:
         gap = given.residuals - own.residuals
     found = _estimate(sample, raised, response + own.params[-1], columns[:, :-1])

@@ -13,8 +13,10 @@ from rdream._models.fit import Fit
 SPANNED, ROUGHLY_SPANNED = 1e-8, 1e-4
 ROUGHLY_DEPENDENT = 1e-6  # a curve's `DEPENDENT`: ten times the error of a forward difference
 SLIGHT = 0.1  # of the curve's height; a parameter that adds less has a step too short for it
-COARSEST = 0.1  # of a column's range; values that lie further apart were chosen, not rounded
+PERCENT = 0.01  # of their total: the coarsest rounding of shares that is allowed for
+COARSEST = 0.1  # of its range; no column is taken to be rounded more coarsely
 SLACK = 2  # times the expected error of rounding, which a few rows can exceed by chance
+WORST = 0.1  # twenty rounded percentages cannot miss by more, but a row without a dummy does
 CANCELLED = 2  # the sum of the parts' magnitudes: 1 for shares, but 3 or more for powers of one x
 
 
@@ -38,17 +40,13 @@ def _parts_of_one(columns: Array) -> Array:
 
 
 def _are_rounded_shares(parts: Array) -> bool:
-    """Whether the `parts` (n, k) would add up to one, had they not been rounded.
+    """Whether the `parts` (n, k) miss a sum of one by no more than rounding could explain.
 
-    A column's grid d is the least gap between its values, or else single precision. Rounding to
-    it adds the variance ``d^2 / 12``.
+    Rounding to a grid d adds the variance ``d^2 / 12``.
     """
-    if np.abs(parts).sum(axis=1).mean() > CANCELLED:
-        return False
-    gaps = np.diff(np.sort(parts, axis=0), axis=0)
-    grids = np.where(gaps > 0, gaps, np.inf).min(axis=0).clip(np.finfo(np.float32).eps)
-    grids = np.minimum(grids, COARSEST * np.ptp(parts, axis=0))
-    return bool(np.mean((1 - parts.sum(axis=1)) ** 2) <= SLACK**2 * (grids @ grids) / 12)
+    misses, grids = 1 - parts.sum(axis=1), np.minimum(PERCENT, COARSEST * np.ptp(parts, axis=0))
+    shares = np.abs(parts).sum(axis=1).mean() < CANCELLED and np.abs(misses).max() < WORST
+    return bool(shares and np.mean(misses**2) <= SLACK**2 * (grids @ grids) / 12)
 
 
 @np.errstate(all="ignore")

@@ -160,7 +160,7 @@ def _check_saturation(sample: Sample, k: int) -> None:
     if len(set(sample.X[: 4 * k, -1].tolist())) > k:
         return
     cells = np.zeros(len(sample.y), dtype=int)  # equal for rows that agree in the columns so far
-    for column in (*sample.X.T, *sample.marks()):
+    for column in (*sample.X.T, *sample.marks(), *(v.values for v in sample.variables)):
         cells = pd.factorize(cells * len(cells) + pd.factorize(column)[0])[0]
         if cells.max() >= k:
             return

@@ -50,7 +50,8 @@ class Table:
     doubt: Literal["", "weighted", "repeated"] = ""
     formula: str | None = None  # the user's, if it is known to give these columns
     hidden: tuple[str, ...] = ()  # functions whose names the user has taken, such as I
-    times: Mapping[str, str] = field(default_factory=dict)  # a formula's columns, by `time_kind`
+    dates: tuple[str, ...] = ()  # a formula's columns that hold dates
+    times: Mapping[str, str] = field(default_factory=dict)  # the `time_kind` of any NumPy can cast
 
     @property
     def X(self) -> Array:

@@ -2,6 +2,7 @@
 
 import ast
 import re
+import warnings
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
@@ -21,6 +22,7 @@ from rdream._inputs.syntax import expand, operands, slips
 from rdream._inputs.table import Table
 from rdream._inputs.variables import Variable, infer_variables
 
+FEW_VARIABLES = 20  # past this, more variables only thin the search and near its limits
 # Calls that show that a term is meant to have a value in a row whose own data are missing.
 MEANT = re.compile(r"\b(fillna|[bf]fill|interpolate|nan_to_num|(is|not)(nan?|null)|shift|lag)\(")
 
@@ -75,12 +77,41 @@ def with_terms(table: Table, terms: list[Term], source: Source, rows: Rows, form
         blocks.append((term, table.X[:, span]))
         is_basis[span] = any(term.factors.values()) or len(term.columns) > 1  # dummies, a spline
     variables = {v.name: v for v in _variables(blocks, source, rows) if np.ptp(v.values)}
+    products = {v.name: v for v in _products(blocks) if np.ptp(v.values)}
+    if len(variables) + len(products) <= FEW_VARIABLES:
+        variables |= products
     cautions = dict.fromkeys([*slips(formula), *_misreadings(terms, source, rows)])
     table = replace(
         table, variables=tuple(variables.values()), cautions=tuple(cautions), formula=formula
     )
     times = {name: kind for name, column in source.columns.items() if (kind := time_kind(column))}
-    return without_aliased(replace(table, hidden=source.hidden(), times=times), is_basis)
+    dates = tuple(name for name, kind in times.items() if kind == "M")
+    times = {name: kind for name, kind in times.items() if _casts(source.columns[name], kind)}
+    table = replace(table, hidden=source.hidden(), dates=dates, times=times)
+    return without_aliased(table, is_basis)
+
+
+def _casts(column: pd.Series, kind: str) -> bool:
+    """Whether NumPy can cast this column of times. It cannot if they are objects with holes."""
+    with suppress(TypeError, ValueError), warnings.catch_warnings(action="ignore"):
+        np.array(column, f"{kind}8[us]")
+        return True
+    return False
+
+
+def _products(blocks: list[tuple[Term, Array]]) -> Iterator[Variable]:
+    """A product of numbers that lacks a main effect may be a quantity too, such as a dose given.
+
+    If it is the model's only term, the fitted index stands for it already.
+    """
+    terms = [(term, block) for term, block in blocks if term.factors]
+    alone = {code for term, _ in terms if len(term.factors) == 1 for code in term.factors}
+    for term, block in terms if terms[1:] else ():
+        codes = list(term.factors)
+        numbers = block.shape[1] == 1 and not any(term.factors.values())
+        if numbers and codes[1:] and not alone.issuperset(codes):
+            name = " * ".join(codes)
+            yield Variable.numeric(name, name, block[:, 0])
 
 
 def _variables(blocks: list[tuple[Term, Array]], source: Source, rows: Rows) -> Iterator[Variable]:

@@ -244,23 +244,28 @@ class Nonlinear(CurveModel):
     def _gaps(self, whole: Any) -> int:
         """The number of rows that f does not get, if it carries x from row to row; else 0.
 
-        It does so if its other values change when the row after each gap goes too. The last row
-        stays, since a solver's steps depend on where it ends.
+        It does so if its values depend on the order of the rows, unlike those of a curve in a
+        centred x, and change when the row after each gap goes too. The last row stays, since a
+        solver's steps depend on where it ends.
         """
         whole = pd.DataFrame(whole, copy=False)
         if len(given := self._given(whole)) == len(whole):
             return 0
+
+        def change(rows: Rows) -> float:
+            """As a share of the curve's range, if f gets only these rows; NaN if it then fails."""
+            alone = self._trial(given.iloc[rows], np.arange(len(rows)))
+            gaps = np.abs(alone - (values := self._trial(given, rows)))
+            if not (sound := np.isfinite(gaps)).any():
+                return np.nan
+            return float(np.extract(sound, gaps).max() / np.ptp(np.extract(sound, values)))
+
         complete = whole.notna().all(axis="columns").to_numpy()
         stay = np.r_[True, complete[:-1]][complete]
         stay[-1] = True
-        fewer = self._trial(given[stay], np.arange(stay.sum()))
-        values = self._trial(given, np.flatnonzero(stay))
-        sound = np.isfinite(change := np.abs(fewer - values))
-        if not sound.any() or np.max(change, where=sound, initial=0) <= CARRIED * np.ptp(
-            np.extract(sound, values)
-        ):
-            return 0
-        return len(whole) - len(given)
+        dealt = np.argsort(np.arange(1, len(given) + 1) % 2, kind="stable")
+        carries = change(np.flatnonzero(stay)) > CARRIED and not change(dealt) <= CARRIED
+        return (len(whole) - len(given)) * carries
 
     def _trial(self, table: pd.DataFrame, rows: Rows) -> Array | float:
         """The curve at `rows` of this table, a little off p0; or a lone NaN if f fails."""

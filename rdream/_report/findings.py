@@ -16,6 +16,7 @@ from rdream._calibrated.readings import REPLICATES, Reading, Verdict
 from rdream._inputs.sample import Sample
 from rdream._inputs.table import Table
 from rdream._models.curves import CurveModel
+from rdream._models.glm import Generalised
 from rdream._models.null import Model
 
 LISTED = 12  # names or rows, which fill about a line
@@ -82,7 +83,8 @@ class Findings:
 
         ``pvalue`` is adjusted for the search over all rows, and ``share`` is the row's part
         of the total Bayes factor. A missing constant comes first, and has no share, since it is
-        tested apart. The table is empty for the published tests.
+        tested apart. It stands alone if the model cannot be fitted with it. The table is empty
+        for the published tests.
         """
         table = pd.DataFrame(columns=["kind", "share", "pvalue"])
         if self._run is not None:
@@ -95,7 +97,7 @@ class Findings:
             table = table.iloc[np.lexsort((-found.logs, unnamed, table["pvalue"]))]
             if constant := self._run.constant:
                 row = pd.DataFrame([[CONSTANT, 0.0, constant.pvalue]], ["constant"], table.columns)
-                table = pd.concat([row, table])
+                table = pd.concat([row, table]) if constant.fit else row
         return table.rename_axis("term")
 
     @cached_property
@@ -104,11 +106,13 @@ class Findings:
 
         With many rows even a harmless misfit is rejected. One of 0.2 adds 2% to the error
         of prediction, and one of 1 is as large as the noise. It is NaN if no noise is left
-        to compare it with. After an inconclusive verdict it is the misfit that the rejecting
-        reading sees.
+        to compare it with, or if a GLM cannot be fitted with the constant that it lacks. After an
+        inconclusive verdict it is the misfit that the rejecting reading sees.
         """
         if (run := self._shown) is None:
             return None
+        if run.constant and not run.constant.fit and isinstance(self.model, Generalised):
+            return np.nan
         size = measure(run).size
         if run.constant:
             size = np.sqrt(size**2 + np.mean(run.constant.gap[run.fit.used] ** 2))

@@ -60,6 +60,7 @@ class _Search:
 
     def __init__(self, run: Run, table: Table) -> None:
         self.run, self.complete, fit = run, not table.dropped, run.fit
+        self.dates = table.dates
         self.rows = rows = np.flatnonzero(fit.used)[measure(run).rows]
         self.formula = Formula(
             table.formula or "", run.sample.take(rows), table.hidden, table.times
@@ -79,7 +80,8 @@ class _Search:
         X = np.c_[np.ones(n), design - design[0]] * roots[:, None]
         X /= np.linalg.norm(X, axis=0) + TINY
         slopes, _, k, _ = np.linalg.lstsq(X, y * roots, SPANNED)
-        if len(self.run.sample.y) < least_rows(k) or len(np.unique(design, axis=0)) <= k:
+        cells = np.column_stack([design, *(v.values for v in self.formula.sample.variables)])
+        if len(self.run.sample.y) < least_rows(k) or len(np.unique(cells, axis=0)) <= k:
             return np.inf, k
         return n * np.log(np.sum((y * roots - X @ slopes) ** 2) + TINY) + PENALTY * (k + extra), k
 
@@ -93,7 +95,7 @@ class _Search:
         yield self.plain
         sample, y, roots = self.run.sample, self.formula.sample.y, self.run.fit.roots[self.rows]
         suits = isinstance(sample.model, Linear) and sample.weights is None
-        if suits and self.formula.takes_logarithm(sum(self.formula.left, []), sample.y):
+        if suits and self.formula.takes_logarithm(sum(self.formula.left, []), sample.y, self.dates):
             even = np.exp(np.average(np.log(y * roots), weights=self.fading**2))
             yield np.log(y), even * self.fading, int(np.ptp(roots) == 0)
             yield np.log(y), y * roots * self.fading, 1
@@ -106,7 +108,11 @@ class _Search:
         """
         formula = self.formula
         whole = {v.name: v.values for v in self.run.sample.variables}
-        plain = [v for v in numbers if formula.takes_logarithm(formula.codes(v), whole[v.name])]
+        plain = [
+            v
+            for v in numbers
+            if formula.takes_logarithm(formula.codes(v), whole[v.name], self.dates)
+        ]
         values = {formula.codes(v)[0]: v.values for v in plain}
         spelled = {formula.codes(v)[0]: formula.code(v) for v in plain}
 

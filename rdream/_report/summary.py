@@ -20,6 +20,7 @@ from rdream._report.advice import advice, next_step
 from rdream._report.findings import Findings, name_rows, some
 
 SLIGHT = 0.2  # error scales of misfit, which add 2% to the error of prediction
+UNSETTLED = "A fit with a constant fails, or does not determine it, so its size is unknown."
 
 # For each reading that can disagree: how it does, and what would settle it.
 DISSENT = {
@@ -167,12 +168,9 @@ def _constant(run: Run, certain: bool) -> Iterator[tuple[str, str]]:
     """Its size and any bend beside it are given only from a fit of the model that has it."""
     if not (found := run.constant):
         return
-    size = (
-        f"It is {_about(found)}."
-        if found.fit
-        else "The fit with one fails, so its size is unknown."
-    )
-    doubt = " Some or all of it may be due to a bend." * int(run.evidence.pvalue <= LEVEL)
+    size = f"It is {_about(found)}." if found.fit else UNSETTLED
+    bent = found.fit and run.evidence.pvalue <= LEVEL
+    doubt = " Some or all of it may be due to a bend." * bool(bent)
     lead = "The constant is missing from the model" + ", by the reading that rejects" * (
         not certain
     )
@@ -184,8 +182,8 @@ def _passed_constant(run: Run) -> Iterator[tuple[str, str]]:
     if not run.fit.constantless:
         return
     found = fitted_constant(run.sample, run.fit)
-    size = f"If one is fitted, it is {_about(found)}." if found else "The fit with one fails."
-    text = f"The model has none. {size} The plot leaves it out, and shows only the rest."
+    text = f"If one is added, it is {_about(found)}." if found else UNSETTLED
+    text += " The plot leaves it out, and shows only the rest."
     if run.sample.robust:
         text += (
             " This test lets a small constant pass, since skewed errors can imitate one; "
@@ -201,6 +199,8 @@ def _about(constant: Constant) -> str:
 def _magnitude(result: Findings, run: Run) -> str:
     """A misfit is slight only if it would be so even were every outlying row a part of it."""
     if (size := result.misfit_size) is None or np.isnan(size):
+        if run.constant and not run.constant.fit:
+            return "It cannot be estimated without a fit that has the constant."
         return "It cannot be estimated, since a wider model leaves too little noise to compare."
     misses = run.fit.misses()
     most = np.sqrt(size**2 + np.mean((misses * (misses > MISSED)) ** 2))

@@ -34,7 +34,7 @@ class Formula:
     """Which code stands for which variable.
 
     `sample` holds the formula's design, and `hidden` the functions that it cannot call. `times`
-    says which columns are dates or durations.
+    says which columns can be written as days.
     """
 
     def __init__(
@@ -159,14 +159,14 @@ class Formula:
         )
         return f"{left} ~ {'0 + ' * (not constant and [] not in self.right)}{right}"
 
-    def takes_logarithm(self, codes: list[str], values: Array) -> bool:
+    def takes_logarithm(self, codes: list[str], values: Array, dates: tuple[str, ...]) -> bool:
         """Whether these are one factor, a column as it stands, that is positive and wide.
 
         A date has no logarithm, since its zero is arbitrary.
         """
         if len(codes) != 1 or not COLUMN.fullmatch(codes[0]) or "np" in self.hidden:
             return False
-        is_date = "M" in map(self.times.get, mentioned(codes[0]))
+        is_date = any(name in dates for name in mentioned(codes[0]))
         return not is_date and bool(0 < WIDE * values.min() <= values.max())
 
     def uses(self, code: str) -> list[bool]:

@@ -132,7 +132,7 @@ def test_no_size_is_given_if_the_curve_cannot_be_fitted_with_a_baseline(monkeypa
     )
     assert (passed.verdict, lacking.verdict) == ("not rejected", "rejected")
     for result in passed, lacking:
-        assert "The fit with one fails" in words(result)
+        assert "its size is unknown" in words(result)
         assert "standard error" not in words(result) and "once that is" not in words(result)
 
 
@@ -167,7 +167,15 @@ def test_a_large_blank_shows_without_the_weights_too():
 
 
 @pytest.mark.parametrize("robust", [True, False])
-@pytest.mark.parametrize("stored", [np.float32, lambda v: v.round(2), lambda v: (100 * v).round()])
+@pytest.mark.parametrize(
+    "stored",
+    [
+        np.float32,
+        lambda v: v.round(2),
+        lambda v: (100 * v).round(),
+        np.vectorize(lambda v: float(f"{v:.2g}")),
+    ],
+)
 def test_rounded_shares_lack_no_constant(stored, robust):
     rng = np.random.default_rng(0)
     shares = rng.dirichlet([2, 2, 2], 200)
@@ -179,8 +187,42 @@ def test_rounded_shares_lack_no_constant(stored, robust):
 def test_columns_that_only_come_near_a_constant_still_lack_one():
     rng, x = np.random.default_rng(0), np.tile(np.arange(1.0, 11), 10)
     three_of_four = rng.dirichlet([6, 6, 6, 1], 100)[:, :3].round(2)
-    for X in three_of_four, np.c_[x, x**2], 2000 + x, 100 + 10 * np.c_[x > 5, x % 2]:
+    integers = np.c_[x, 16 - x + rng.integers(0, 2, 100)]
+    for X in three_of_four, integers, np.c_[x, x**2], 2000 + x, 100 + 10 * np.c_[x > 5, x % 2]:
         assert quick(rng.normal(400, 1, 100), X, model=ORIGIN)._run.constant
+
+
+@pytest.mark.parametrize("levels", [4, 20, 100])
+def test_dummies_without_their_reference_level_are_no_shares(levels):
+    rng, g = np.random.default_rng(0), np.arange(600) % levels
+    X = np.c_[np.eye(levels)[g, 1:], rng.uniform(size=600)]
+    found = quick(rng.normal(50 + g % 3 + 2 * X[:, -1]), X, model=ORIGIN)._run.constant
+    assert found.size == pytest.approx(50, abs=3 * found.error)
+
+
+def test_a_logit_that_its_constant_separates_gets_no_bend_and_no_figure():
+    x = np.linspace(1, 5, 100)
+    data = pd.DataFrame({"x": x, "y": 1 * (x > 3)})
+    result = quick(smf.glm("y ~ x - 1", data, family=sm.families.Binomial()).fit())
+    assert (result.suggestion, list(result.evidence.index)) == ("y ~ x", ["constant"])
+    assert np.isnan(result.misfit_size) and "It cannot be estimated without" in words(result)
+    assert "its size is unknown" in words(result) and "bend" not in words(result)
+    plt.close(result.plot().figure)
+
+
+@pytest.mark.parametrize("power", [1, 2])
+def test_a_baseline_that_runs_away_is_given_no_size(power):
+    t = np.linspace(0.1, 10, 60)
+    y = np.random.default_rng(5).normal(20 - 15 * (t / 10) ** power, 0.1)
+    result = quick(y, t, model=rdream.Nonlinear(designs.decay, [20, 0.1]))
+    assert result.verdict == "rejected" and "standard error" not in words(result)
+
+
+def test_a_baseline_that_leaves_the_curve_no_derivative():
+    t = np.linspace(0.1, 10, 60)
+    y = np.random.default_rng(0).normal(2 + designs.peak(t, 10, 5, 1), 0.1)
+    model = rdream.Nonlinear(designs.peak, [8, 1.7e9 + 4.8, 1])
+    assert "The model is rejected" in words(quick(y, t + 1.7e9, model=model))
 
 
 @pytest.mark.parametrize("north", [5.4e4, 5.4e6, 5.4e8])

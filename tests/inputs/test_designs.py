@@ -49,7 +49,8 @@ def test_slopes_over_a_few_seconds_are_refused_with_the_remedy():
     ("terms", "variables"),
     [
         ("u:v", {"u", "v"}),
-        ("u + u:v", {"u", "v"}),
+        ("u + u:v", {"u", "v", "u * v"}),
+        ("u + v + u:v", {"u", "v"}),
         ("u:v:C(k)", {"u", "v", "k"}),
         ("np.log(u):v", {"u", "v"}),
         ("u.shift(1):v", {"u.shift(1)", "v"}),
@@ -64,6 +65,24 @@ def test_the_variables_of_a_product_are_its_factors(terms, variables):
     for route in (f"y ~ {terms}", d), (smf.ols(f"y ~ {terms}", d).fit(),):
         found = lack_of_fit(*route, missing="drop", resamples=19)
         assert {variable.name for variable in found._sample.variables} == variables
+
+
+def test_a_bend_in_a_dose_that_only_the_treated_get():
+    d = morning().assign(w=np.random.default_rng(1).normal(size=120))
+    d["y"] = np.random.default_rng(2).normal(d["w"] + 2 * np.sin(12 * d["k"] * d["u"]), 0.5)
+    found = lack_of_fit("y ~ w + k + k:u", d, resamples=199)
+    assert (found.verdict, found.misfit) == ("rejected", ("k * u",))
+    assert len(lack_of_fit(found.suggestion, d, resamples=19).params) > 4
+
+
+def test_a_product_of_two_switches_is_not_saturated():
+    d = morning().eval("a = 1 * (u > 0.5)")
+    d["y"] = np.random.default_rng(1).normal(3 * d["a"] + d["a"] * d["k"])
+    found = lack_of_fit("y ~ a:k", d, resamples=199)
+    assert found.verdict == "rejected" and "+ a" in found.suggestion
+    for terms, method in ("a * k", "calibrated"), ("a:k", "dee"):
+        with pytest.raises(UntestableError, match="saturated"):
+            lack_of_fit(f"y ~ {terms}", d, method=method)
 
 
 def ages(n):

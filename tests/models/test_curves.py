@@ -166,6 +166,7 @@ CARRYING = {
     "cumsum": (CURVES["cumsum"], True),
     "filter": (lambda t, a, k: lfilter([a], [1, -k], pd.Series(t).interpolate()), True),
     "pointwise": (overwrites_x, False),
+    "centred": (lambda t, a, k: a * np.exp(-k * (t - t.mean())), False),
     "closure": (CURVES["closure"], False),
     "odeint": (CURVES["odeint"], False),
     "solver": (solved, False),

@@ -197,3 +197,11 @@ def test_a_date_that_gains_a_term_is_days_in_every_term(table):
     np.testing.assert_allclose(
         fit.resid, smf.ols("bowl ~ x + I(x**2)", d[3:]).fit().resid, atol=1e-5
     )
+
+
+def test_dates_held_as_objects_with_a_hole_keep_their_unit(table):
+    d = table.assign(date=table["date"].mask(table.index < 3).dt.date)
+    suggestion = rdream.lack_of_fit("bowl ~ date", d, missing="drop").suggestion
+    found = rdream.lack_of_fit(suggestion, d, missing="drop", robust=False, resamples=19)
+    expected = smf.ols("bowl ~ x + I(x**2)", d[3:]).fit().resid
+    assert np.corrcoef(found.residuals, expected)[0, 1] > 0.95
