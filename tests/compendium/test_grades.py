@@ -261,6 +261,8 @@ def test_the_report_s_answers_follow_from_the_results(run, tmp_path):
             "more_rows": rows.assign(reps=600, failures=0, rejection_rate=0.05 + 0.7 * spoiled),
             "more_covariates": dict(a=1, n=200, p=8, method=["opg", "dee", "wq"])
             | {"rejection_rate": [0.98, 0.97, wang_qu]},
+            "more_covariates_misfits": dict(scenario="H23", a=0.4, method=["opg", "dee", "wq"])
+            | {"rejection_rate": [0.85, 0.75, 0.8]},
             "figure3": dict(rate=0.1, n=200, p=8, method=["gwz"], mcse=0.01, rejection_rate=gwz),
             "gross_responses": dict(n=200, p=6, rate=0.02, method=["opg", "opg", "dee", "dee"])
             | {"shift": [1, 100] * 2, "rejection_rate": [0.6, wild, 0.4, 0.4 - wild / 2]},
@@ -281,7 +283,7 @@ def test_the_report_s_answers_follow_from_the_results(run, tmp_path):
     assert "spoil" in findings[5][0]
     assert "DEE keeps most of its power" in findings[5][1]
     assert "DEE's size is 0.05 at 200 rows and 0.75 at 3,200 rows" in beyond[0][1]
-    assert "No bandwidth" in beyond[1][0]
+    assert "cubic misfit, no bandwidth" in beyond[1][0] and "best power is 0.80" in beyond[1][1]
     assert "only delays" in beyond[2][0]
     assert opening.index("holds at its own sizes") < opening.index("outliers of Study 2.")
 
