@@ -13,7 +13,6 @@ from rdream._calibrated.order import canonical
 from rdream._calibrated.remote import EDGE, Remote, remote_rows
 from rdream._calibrated.scores import NullFit, fit_null
 from rdream._inputs.sample import Sample
-from rdream._models.curves import CurveModel
 from rdream._models.null import Linear
 
 RESAMPLES = 999  # a p-value near 0.05 then has a Monte Carlo error of 0.007
@@ -70,9 +69,7 @@ def _with_constant_judged(run: Run) -> Run:
     """If a constant is missing, the run of the model that has it, fitted and searched in full."""
     sample, resamples, bent = run.sample, run.evidence.resamples, run.evidence.pvalue <= LEVEL
     found = run.fit.constantless and missing_constant(sample, run.fit, resamples, bent)
-    # A bent curve that no baseline can be fitted to is the wrong curve. A GLM's fit with a constant
-    # fails for another reason: it separates the outcomes.
-    if not found or (bent and not found.fit and isinstance(sample.model, CurveModel)):
+    if not found:
         return run
     lacking = replace(run, constant=found)
     if found.fit and found.fit is not run.fit:

@@ -18,7 +18,7 @@ from rdream._base import Array, Rows, UntestableError
 from rdream._inputs.aliased import without_aliased
 from rdream._inputs.columns import floats, time_kind
 from rdream._inputs.factors import Source
-from rdream._inputs.syntax import expand, operands, slips
+from rdream._inputs.syntax import expand, mentioned, operands, slips
 from rdream._inputs.table import Table
 from rdream._inputs.variables import Variable, infer_variables
 
@@ -77,7 +77,7 @@ def with_terms(table: Table, terms: list[Term], source: Source, rows: Rows, form
         blocks.append((term, table.X[:, span]))
         is_basis[span] = any(term.factors.values()) or len(term.columns) > 1  # dummies, a spline
     variables = {v.name: v for v in _variables(blocks, source, rows) if np.ptp(v.values)}
-    products = {v.name: v for v in _products(blocks) if np.ptp(v.values)}
+    products = {v.name: v for v in _products(blocks, source) if np.ptp(v.values)}
     if len(variables) + len(products) <= FEW_VARIABLES:
         variables |= products
     cautions = dict.fromkeys([*slips(formula), *_misreadings(terms, source, rows)])
@@ -99,17 +99,18 @@ def _casts(column: pd.Series, kind: str) -> bool:
     return False
 
 
-def _products(blocks: list[tuple[Term, Array]]) -> Iterator[Variable]:
+def _products(blocks: list[tuple[Term, Array]], source: Source) -> Iterator[Variable]:
     """A product of numbers that lacks a main effect may be a quantity too, such as a dose given.
 
     If it is the model's only term, the fitted index stands for it already.
     """
     terms = [(term, block) for term, block in blocks if term.factors]
-    alone = {code for term, _ in terms if len(term.factors) == 1 for code in term.factors}
-    for term, block in terms if terms[1:] else ():
+    used = [{n for c in t.factors for n in mentioned(c) if n in source.columns} for t, _ in terms]
+    alone = {name for names in used if len(names) == 1 for name in names}
+    for (term, block), names in zip(terms, used, strict=True):
         codes = list(term.factors)
         numbers = block.shape[1] == 1 and not any(term.factors.values())
-        if numbers and codes[1:] and not alone.issuperset(codes):
+        if numbers and codes[1:] and terms[1:] and not names <= alone:
             name = " * ".join(codes)
             yield Variable.numeric(name, name, block[:, 0])
 

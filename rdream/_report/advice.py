@@ -44,6 +44,8 @@ def _change(result: Findings, run: Run, replicated: bool) -> str:
     kind, variables, _ = locate(run)
     names, glm = some(result.misfit), isinstance(result.model, Generalised)
     if isinstance(result.model, CurveModel):
+        if run.constant and not run.constant.fit:
+            return "Try another curve, or add a baseline to this one with a start of your own."
         freer = f"Try a curve with more freedom in {names}." * bool(names)
         return ("Add a constant to the curve, as a baseline. " * bool(run.constant) + freer).strip()
     if run.constant and not result.suggestion:

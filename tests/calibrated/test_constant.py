@@ -215,6 +215,8 @@ def test_a_baseline_that_runs_away_is_given_no_size(power):
     t = np.linspace(0.1, 10, 60)
     y = np.random.default_rng(5).normal(20 - 15 * (t / 10) ** power, 0.1)
     result = quick(y, t, model=rdream.Nonlinear(designs.decay, [20, 0.1]))
+    assert result.misfit_size > np.std(result.residuals) / 0.1 / 3
+    assert "Try another curve" in words(result)
     assert result.verdict == "rejected" and "standard error" not in words(result)
 
 

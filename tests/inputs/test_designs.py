@@ -50,7 +50,7 @@ def test_slopes_over_a_few_seconds_are_refused_with_the_remedy():
     [
         ("u:v", {"u", "v"}),
         ("u + u:v", {"u", "v", "u * v"}),
-        ("u + v + u:v", {"u", "v"}),
+        ("u + v + I(u**2):v", {"u", "v"}),
         ("u:v:C(k)", {"u", "v", "k"}),
         ("np.log(u):v", {"u", "v"}),
         ("u.shift(1):v", {"u.shift(1)", "v"}),
