@@ -244,8 +244,8 @@ def lasting_level():
         "can take for misfit. If outliers of the same law are unrelated to the covariates, the "
         f"largest size is {control:.2f}."
     ]
-    studies = listing(dict.fromkeys(study for study, _ in lost))
-    answer = f"In larger samples RDREAM loses its level under the outliers of {studies}"
+    worst, _ = max(lost or sizes, key=lambda key: sizes[key]["rejection_rate"].max())
+    answer = f"In larger samples RDREAM loses its level, most clearly under the outliers of {worst}"
     unshown = "This run does not show RDREAM losing its level in larger samples"
     return answer if lost else unshown, " ".join(figures)
 

@@ -318,7 +318,8 @@ ask(
 # scales its statistic by $n h^{1/2}$, where $h$ is the bandwidth. With $q$ directions, a standard
 # normal limit needs $n h^{q/2}$. So for $q > 1$ the statistic is too large once $h$ is below 1, and
 # ever more so as $n$ grows and $h$ shrinks. The table splits OPG's size under Study 1's outliers
-# by $q$. Its last column has the size in the same data sets with the scaling corrected.
+# by $q$. Its last column has the size in the same data sets with the scaling corrected. The rise is
+# slow: at 1,600 rows the size is so near 0.10 that another seed can put it on either side.
 
 # %%
 runs = rdream.replicate(H11, methods="opg", n=[n for n in ns if n <= opg_up_to], **book.settings)
