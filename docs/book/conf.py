@@ -42,7 +42,7 @@ def fold(app: Any, name: str, source: list[str]) -> None:
         elif cell["cell_type"] == "code" and (
             "parameters" in tags or PLUMBING.search(code) or cell is notebook["cells"][-1]
         ):
-            tags.append("hide-input")
+            tags[:] = dict.fromkeys([*tags, "hide-input"])
     source[0] = json.dumps(notebook)
 
 
