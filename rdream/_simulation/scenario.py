@@ -17,6 +17,10 @@ Part = Callable[..., Any]
 Value = bool | int | float | str | None
 
 DEFAULT_RATE = 0.1  # the share of rows that the paper contaminates
+PLAIN_ONLY = (
+    "Only numbers and text can be varied. Give each entry of a vector its own parameter, or fix "
+    "the whole value in the function, as by functools.partial, with a scenario for each value."
+)
 RETURN_MEND = " Keep all rows, and end it with `return y`, or with `return (X, y)` if it changes X."
 # The arguments that each part may have, besides parameters.
 SUPPLIED = {
@@ -196,6 +200,12 @@ class Scenario:
     def _refuse_unknown(self, given: Mapping[str, Any]) -> None:
         declared = self._declared()
         if unknown := [name for name in given if name not in declared]:
+            for role, defaults in self._arguments().items():
+                if unknown[0] in defaults.keys() - RESERVED:
+                    raise ScenarioError(
+                        f"{self._blame(role)} has {unknown[0]!r}, but its default is a "
+                        f"{type(defaults[unknown[0]]).__name__}. {PLAIN_ONLY}"
+                    )
             hint = " A contamination gets a rate by taking the argument rows." * ("rate" in unknown)
             raise ScenarioError(
                 f"Scenario {self.name!r} has no parameter {unknown[0]!r}; "
@@ -230,5 +240,5 @@ def _draw_from(law: Any, rng: np.random.Generator, n: int) -> Any:
 def _plain(name: str, value: Any) -> Value:
     plain = value.item() if isinstance(value, np.generic) else value
     if not isinstance(plain, Value) or (isinstance(plain, float) and math.isnan(plain)):
-        raise ScenarioError(f"Parameter {name!r} must be a number or a string, not {value!r}.")
+        raise ScenarioError(f"Parameter {name!r} cannot be {value!r}. {PLAIN_ONLY}")
     return plain

@@ -1,10 +1,11 @@
 """The public face of simulation: grids in, tidy tables out."""
 
+import functools
 import itertools
 import numbers
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,12 @@ from rdream._simulation.scenario import Scenario
 from rdream._simulation.workers import Workers
 
 Tests = Test | Sequence[Test] | Mapping[str, Test]
+
+TRIES = 100  # data sets; a p-value that is capped at 1 in nine of ten is below it in one of so many
+DECISION = (
+    "ValueError: the test returned only the integers 0 or 1, as a decision does. Return the "
+    "p-value itself, as a float."
+)
 
 
 def simulate(
@@ -130,6 +137,10 @@ def replicate(
     for name in ("rep", *FIELDS):
         columns = [records[name][:reps] for records in found]
         table[name] = np.concatenate(columns, dtype=object if name == "failure" else None)
+    for label, test in tests.items():
+        answered = (table["method"] == label) & (table["failure"] == "")
+        if callable(test) and _are_decisions(table["pvalue"][answered], test, cells[0]):
+            table.loc[answered, ["pvalue", "failure"]] = np.nan, DECISION
     _warn_of_failures(table)
     return table
 
@@ -237,6 +248,18 @@ def _labelled(methods: Tests) -> dict[str, Test]:
 def _check_level(level: object) -> None:
     if not isinstance(level, numbers.Real) or not 0 < float(level) < 1:
         raise ValueError(f"level must lie between 0 and 1, not {level!r}.")
+
+
+def _are_decisions(pvalues: pd.Series, test: Callable[..., Any], cell: Cell) -> bool:
+    """Whether the test answers only with bare integers. ``min(1, 2 * p)`` does so just at times."""
+
+    @functools.wraps(test, assigned=(), updated=())  # so that its `rng` argument shows
+    def is_real(*arguments: Any, **options: Any) -> float:
+        answer = test(*arguments, **options)
+        return float(hasattr(answer, "pvalue") or np.asarray(answer).dtype.kind == "f")
+
+    real = (run_chunk(cell, {"": is_real}, [rep])[""]["pvalue"][0] == 1 for rep in range(TRIES))
+    return len(pvalues) > 0 and pvalues.isin((0, 1)).all() and not any(real)
 
 
 def _warn_of_failures(table: pd.DataFrame) -> None:

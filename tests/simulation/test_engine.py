@@ -1,5 +1,8 @@
 """However a simulation is run, it gives the same numbers."""
 
+from functools import partial
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from pandas.testing import assert_frame_equal
@@ -102,3 +105,40 @@ def test_a_log_gets_occasional_lines(capsys, monkeypatch):
 def test_bad_options_are_named(option):
     with pytest.raises(ValueError, match=next(iter(option))):
         rdream.simulate(H11, **option)
+
+
+@pytest.mark.parametrize("whole", [int, np.int8, lambda v: np.where(v, 1, 0)])
+@pytest.mark.parametrize("level", [0, 0.3, 1])
+def test_a_decision_is_not_read_as_a_pvalue(whole, level, tmp_path):
+    methods = {"mine": lambda y, X, rng: whole(rng.random() < level), "dee": "dee"}
+    for _ in "computed", "stored":
+        with pytest.warns(UserWarning, match="'mine' failed in 24 .* Return the p-value itself"):
+            rates = rdream.simulate(H11, methods=methods, store=tmp_path, **RUN)
+        assert rates["failures"].tolist() == [12, 0, 12, 0]
+
+
+@pytest.mark.parametrize(
+    "test",
+    [
+        lambda y, X: 0.0,
+        lambda y, X: float(y[0] > 0),
+        lambda y, X, rng: min(1, 10 * rng.random()),
+        lambda y, X: SimpleNamespace(pvalue=1),
+    ],
+)
+@pytest.mark.parametrize("reps", [1, 30])
+def test_a_pvalue_may_be_exactly_zero_or_one(test, reps):
+    assert rdream.simulate(H11, methods={"mine": test}, n=20, p=2, reps=reps)["failures"][0] == 0
+
+
+@pytest.mark.parametrize("default", [(1.0, 0.5), [1.0, 0.5], np.ones(2)])
+def test_a_vector_is_fixed_in_its_function_and_cannot_be_varied(default):
+    def mean(X, slopes=default):
+        return X @ np.array(slopes)
+
+    scenario = rdream.Scenario("two slopes", mean=mean, defaults={"p": 2})
+    with pytest.raises(rdream.ScenarioError, match="'slopes'.*Only numbers and text.*partial"):
+        rdream.simulate(scenario, slopes=[(1, 0), (1, 1)])
+    fixed = scenario.replace(mean=partial(mean, slopes=(3, 0)), errors=lambda n: np.zeros(n))
+    data = rdream.replay(fixed, rep=0, n=20)
+    assert data.y == pytest.approx(3 * data.X[:, 0])
