@@ -17,6 +17,7 @@ import eye_designs
 import numpy as np
 import pandas as pd
 import survey_designs
+import verdict_designs
 from diagnostics import diagnostics, share, without_cautions
 from model_designs import DESIGNS
 from verdict_designs import LAYOUTS, MISSCALED, SKEWED, bad_replicate, replicated
@@ -28,8 +29,6 @@ from rdream.compendium.our_designs.random_designs import (
     CONFIRMATION_SEED,
     DEVELOPMENT,
     GRID,
-    coded_column,
-    slipped_column,
 )
 from rdream.compendium.paper import printed
 from rdream.scenarios import H11, H12, H14, H21, H22, H31
@@ -91,7 +90,7 @@ def real(scenario: rdream.Scenario, reps: int, **settings: Any) -> Iterator[pd.D
     unsure = share(runs, runs["inconclusive"], [*cells], check="inconclusive, real covariates")
     yield unsure.assign(most=[0.02, 0.05, np.nan, np.nan])
 
-    for contamination in (slipped_column, coded_column):
+    for contamination in (verdict_designs.slipped_column, verdict_designs.coded_column):
         name = f"{scenario.name}, {contamination.__name__.replace('_', ' ')}"
         wrong = scenario.replace(name=name, contamination=contamination)
         runs = verdicts(wrong, rate=0.04, **settings)
@@ -137,6 +136,27 @@ def replicates(reps: int, **settings: Any) -> Iterator[pd.DataFrame]:
         lone = scenario.replace(contamination=bad_replicate, rate=1 / len(X))
         runs = verdicts(lone, reps=max(1, reps // 4), **settings)
         yield share(runs, runs["passed"], [], check="one bad replicate passes", least=0.85)
+
+
+def told_of_weights(y: Any, X: Any, rng: Any) -> SimpleNamespace:
+    """The statistic is 0 for a pass, 1 for any other verdict, and 2 if that has the caution."""
+    result = without_cautions(y, X, rng=rng)
+    told = any("spread grows" in caution for caution in result.cautions)
+    return SimpleNamespace(
+        pvalue=result.pvalue, statistic=(result.verdict != "not rejected") + told
+    )
+
+
+def spread(reps: int, **settings: Any) -> Iterator[pd.DataFrame]:
+    """Unweighted standards: a true line with proportional errors, and a bend with equal ones."""
+    scenarios = list(map(verdict_designs.standards, verdict_designs.STANDARDS))
+    settings |= {"methods": {"calibrated": told_of_weights}, "reps": max(1, reps // 4)}
+    runs = rdream.replicate(scenarios, power=1, **settings)
+    yield share(runs, runs["statistic"] > 0, ["n"], check="no pass, proportional errors")
+    runs = runs[runs["statistic"] > 0]
+    yield share(runs, runs["statistic"] == 2, ["n"], check="caution, proportional errors")
+    runs = rdream.replicate(scenarios, power=0, a=0.4, **settings).query("statistic > 0")
+    yield share(runs, runs["statistic"] == 2, ["n"], check="caution, equal errors", most=0.1)
 
 
 def eye(reps: int, **settings: Any) -> Iterator[pd.DataFrame]:
@@ -270,6 +290,7 @@ STAGES: list[Stage] = [
     development,
     misleading,
     replicates,
+    spread,
     eye,
     diagnostics,
     logarithms,

@@ -16,6 +16,11 @@ LAYOUTS = {
         list(itertools.product([-1.0, 1.0], repeat=4)), np.zeros((4, 4))
     ],
 }
+STANDARDS = {
+    "7 twofold dilutions in duplicate": np.repeat(2.0 ** np.arange(7), 2)[:, None],
+    "5 fivefold dilutions in triplicate": np.repeat(5.0 ** np.arange(5), 3)[:, None],
+    "9 threefold dilutions in fours": np.repeat(3.0 ** np.arange(9), 4)[:, None],
+}
 
 
 def sloped(X: Array, slope: float = 1.0) -> Array:
@@ -38,6 +43,33 @@ def bad_point(X: Array, y: Array, row: int = -1, miss: float = 0.0) -> Array:
 def bad_replicate(y: Array, rows: Rows) -> Array:
     y[rows] -= 50
     return y
+
+
+def slipped_column(rng: Generator, X: Array, y: Array, rows: Rows) -> tuple[Array, Array]:
+    """One column, drawn at random, is recorded ten times too large in the chosen rows."""
+    X[rows, rng.integers(X.shape[1])] *= 10
+    return X, y
+
+
+def coded_column(rng: Generator, X: Array, y: Array, rows: Rows) -> tuple[Array, Array]:
+    """One column, drawn at random, holds the missing-value code 999 in the chosen rows."""
+    X[rows, rng.integers(X.shape[1])] = 999
+    return X, y
+
+
+def proportional_errors(rng: Generator, signal: Array, power: float = 1.0) -> Array:
+    """Errors of 4% of the signal; with a `power` of 0, equal ones of 4% of its mean."""
+    return rng.normal(0, 0.04 * signal.mean() * (signal / signal.mean()) ** power)
+
+
+def standards(name: str) -> Scenario:
+    """A calibration line, which `a` bends by that share of its height at the top."""
+    X = STANDARDS[name]
+
+    def line(X: Array, a: float = 0.0) -> Array:
+        return 3 * X[:, 0] * (1 - a * X[:, 0] / X.max())
+
+    return Scenario(name, line, lambda: X, proportional_errors, defaults={"n": len(X), "p": 1})
 
 
 def replicated(name: str) -> Scenario:

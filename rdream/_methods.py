@@ -11,13 +11,11 @@ from rdream._base import Array, UntestableError
 from rdream._calibrated.procedure import calibrated_test
 from rdream._calibrated.readings import Verdict
 from rdream._inputs.checks import checked_sample
-from rdream._inputs.limits import MAX_ROWS
+from rdream._inputs.limits import MAX_COVARIATES, MAX_ROWS
 from rdream._inputs.sample import Outcome, Sample
 from rdream._models.null import Model
 from rdream._published.recipes import published_test
 from rdream._published.steps import Steps
-
-MAX_COVARIATES = 50
 
 
 @dataclass(frozen=True)

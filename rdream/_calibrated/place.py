@@ -52,7 +52,7 @@ def locate(run: Run) -> Place:
     sum(psi_i Z_i Z_i'), where Z_i of shape (p,) is a whitened row. If only a constant is missing,
     the line is what it would add to the fitted values.
     """
-    if run.constant and (run.evidence.pvalue > LEVEL or not run.constant.fit):
+    if run.constant and (run.evidence.pvalue > LEVEL or run.constant_unfitted):
         return Place(CONSTANT, (), run.constant.gap / run.fit.roots)
     features, used, scores = run.features, run.fit.used, run.fit.scores.values
     order = np.argsort(-run.evidence.logs, kind="stable")

@@ -1,6 +1,7 @@
 """Steps 1 to 6 from end to end: one reading of the data. docs/calibrated.md has the formulas."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from rdream._calibrated.constant import Constant, missing_constant, needs_weight
 from rdream._calibrated.evidence import Evidence, weigh
 from rdream._calibrated.features import Features
 from rdream._calibrated.flips import Sums
-from rdream._calibrated.order import canonical
+from rdream._calibrated.order import canonical, design_points
 from rdream._calibrated.remote import EDGE, Remote, remote_rows
 from rdream._calibrated.scores import NullFit, fit_null
 from rdream._inputs.sample import Sample
@@ -40,6 +41,16 @@ class Run:
     def pvalue(self) -> float:
         """That of the shapes, or of a missing constant if that is less."""
         return min(self.evidence.pvalue, self.constant.pvalue if self.constant else 1)
+
+    @property
+    def constant_unfitted(self) -> bool:
+        """Whether a constant is missing, but no fit of the model with one gives its size."""
+        return bool(self.constant and not self.constant.fit)
+
+    @cached_property
+    def points(self) -> Rows:
+        """A code for each row (n,) that its replicates share. Finding them calls a user's curve."""
+        return design_points(self.sample, by_extras=False)
 
     def again(self, used: Mask, robust: bool = True, shapes_only: bool = False) -> "Run":
         """The same test with the same seed, on other rows (n,) or of the mean."""

@@ -59,6 +59,11 @@ class Verdict:
         return self.dissent.pvalue if own <= LEVEL and self.dissent else own
 
     @property
+    def passes(self) -> bool:
+        """Whether no reading rejects the model."""
+        return self.run.pvalue > LEVEL and not self.dissent
+
+    @property
     def pvalue_all_rows(self) -> float:
         """The main test's with no row set aside, or NaN if the model cannot be fitted so."""
         return self.pvalue if self.run.fit.used.all() else self._all_rows.pvalue

@@ -8,13 +8,13 @@ from contextlib import suppress
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc, stdtr
+from scipy.special import chdtrc, digamma, polygamma, stdtr, stdtrit
 
-from rdream._base import Mask, Rows, UntestableError
-from rdream._calibrated.order import design_points
+from rdream._base import LEVEL, Mask, Rows, UntestableError
 from rdream._calibrated.procedure import MISSED, Run
 from rdream._calibrated.regression import LEAST_ROOM
 from rdream._calibrated.scores import NullFit, fit_with_spread
+from rdream._models.glm import Generalised
 
 PLAIN = 2.5  # error scales; a smaller miss hardly fades, so it is left to the main test
 UNEVEN = 0.01  # the level at which the replicates' scatter counts as differing between points
@@ -30,7 +30,7 @@ def worst_replicates(run: Run) -> tuple[float, Mask]:
     p-value is the larger of those two chances, times the number of points that have replicates.
     With clusters, replicates must be in different ones.
     """
-    points, groups = design_points(run.sample, by_extras=False), run.sample.groups
+    points, groups = run.points, run.sample.groups
     counts = np.bincount(points if groups is None else np.unique([points, groups], axis=1)[0])
     if np.median(counts) < 2:  # where most rows stand alone, a pair is a tie and not a plan
         counts[counts == 2] = 1
@@ -43,6 +43,27 @@ def worst_replicates(run: Run) -> tuple[float, Mask]:
             chance = max(noise, _chance_of_strays(fit, rows, m))
             found.append((float((counts > 1).sum() * chance), rows))
     return min(found, key=lambda pair: pair[0])
+
+
+def spread_grows(run: Run) -> bool:
+    """Whether the replicates' weighted variance v clearly grows with their absolute mean m.
+
+    This is a one-sided t test of the slope of log(v) on log(m). On d degrees of freedom, log(v)
+    has the bias ``digamma(d / 2) - log(d / 2)`` and the variance ``trigamma(d / 2)``. Points whose
+    replicates tie are left out. A GLM's variance follows its mean already.
+    """
+    sample = run.sample
+    rows = pd.DataFrame({"y": sample.y, "w": 1 if sample.weights is None else sample.weights})
+    sets = rows.groupby(run.points).agg(
+        m=("y", "mean"), v=("y", "var"), n=("y", "size"), w=("w", "mean")
+    )
+    sets = sets[(sets.v > 0) & (sets.m != 0)]
+    if isinstance(sample.model, Generalised) or sets.m.abs().nunique() < 3:
+        return False
+    half = (sets.n - 1) / 2
+    x, y = np.log(sets.m.abs()), np.log(sets.v * sets.w * half) - digamma(half)
+    (slope, _), covariance = np.polyfit(x - x.mean(), y, 1, w=polygamma(1, half) ** -0.5, cov=True)
+    return bool(slope > stdtrit(len(sets) - 2, 1 - LEVEL) * covariance[0, 0] ** 0.5)
 
 
 def _candidates(fit: NullFit, points: Rows, counts: Rows) -> Rows:

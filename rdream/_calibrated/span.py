@@ -42,11 +42,13 @@ def _parts_of_one(columns: Array) -> Array:
 def _are_rounded_shares(parts: Array) -> bool:
     """Whether the `parts` (n, k) miss a sum of one by no more than rounding could explain.
 
-    Rounding to a grid d adds the variance ``d^2 / 12``.
+    Rounding to a grid d adds the variance ``d^2 / 12``. A zero is exact, so it neither widens
+    its column's range nor adds to a row's error. That keeps out a dummy times a calendar year.
     """
-    misses, grids = 1 - parts.sum(axis=1), np.minimum(PERCENT, COARSEST * np.ptp(parts, axis=0))
+    misses, present = 1 - parts.sum(axis=1), parts != 0
+    grids = np.minimum(PERCENT, COARSEST * np.ma.array(parts, mask=~present).ptp(axis=0).filled(0))
     shares = np.abs(parts).sum(axis=1).mean() < CANCELLED and np.abs(misses).max() < WORST
-    return bool(shares and np.mean(misses**2) <= SLACK**2 * (grids @ grids) / 12)
+    return bool(shares and np.mean(misses**2) <= SLACK**2 * (present @ grids**2).max() / 12)
 
 
 @np.errstate(all="ignore")

@@ -13,6 +13,9 @@ from rdream._inputs.limits import MAX_COLUMNS, check_design
 from rdream._inputs.variables import Variable
 from rdream._models.glm import Generalised
 
+# A formula's dates and durations: the `time_kind` of each column, and whether NumPy can cast it.
+Times = Mapping[str, tuple[str, bool]]
+
 
 class Request(NamedTuple):
     """What a call says about how to read its data."""
@@ -50,8 +53,7 @@ class Table:
     doubt: Literal["", "weighted", "repeated"] = ""
     formula: str | None = None  # the user's, if it is known to give these columns
     hidden: tuple[str, ...] = ()  # functions whose names the user has taken, such as I
-    dates: tuple[str, ...] = ()  # a formula's columns that hold dates
-    times: Mapping[str, str] = field(default_factory=dict)  # the `time_kind` of any NumPy can cast
+    times: Times = field(default_factory=dict)
 
     @property
     def X(self) -> Array:

@@ -4,7 +4,7 @@ import ast
 import re
 import warnings
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -18,6 +18,7 @@ from rdream._base import Array, Rows, UntestableError
 from rdream._inputs.aliased import without_aliased
 from rdream._inputs.columns import floats, time_kind
 from rdream._inputs.factors import Source
+from rdream._inputs.limits import most_covariates
 from rdream._inputs.syntax import expand, mentioned, operands, slips
 from rdream._inputs.table import Table
 from rdream._inputs.variables import Variable, infer_variables
@@ -76,19 +77,20 @@ def with_terms(table: Table, terms: list[Term], source: Source, rows: Rows, form
         span = slice(first := position[term.columns[0]], first + len(term.columns))
         blocks.append((term, table.X[:, span]))
         is_basis[span] = any(term.factors.values()) or len(term.columns) > 1  # dummies, a spline
-    variables = {v.name: v for v in _variables(blocks, source, rows) if np.ptp(v.values)}
-    products = {v.name: v for v in _products(blocks, source) if np.ptp(v.values)}
-    if len(variables) + len(products) <= FEW_VARIABLES:
-        variables |= products
-    cautions = dict.fromkeys([*slips(formula), *_misreadings(terms, source, rows)])
-    table = replace(
-        table, variables=tuple(variables.values()), cautions=tuple(cautions), formula=formula
-    )
-    times = {name: kind for name, column in source.columns.items() if (kind := time_kind(column))}
-    dates = tuple(name for name, kind in times.items() if kind == "M")
-    times = {name: kind for name, kind in times.items() if _casts(source.columns[name], kind)}
-    table = replace(table, hidden=source.hidden(), dates=dates, times=times)
-    return without_aliased(table, is_basis)
+    variables = _varying(_variables(blocks, source, rows, split=True))
+    if len(more := _varying([*variables, *_products(blocks, source)])) <= FEW_VARIABLES:
+        variables = more
+    if sum(not v.levels for v in variables) > most_covariates(len(rows)):
+        variables = _varying(_variables(blocks, source, rows, split=False))
+    cautions = tuple(dict.fromkeys([*slips(formula), *_misreadings(terms, source, rows)]))
+    times = {k: (t, _casts(v, t)) for k, v in source.columns.items() if (t := time_kind(v))}
+    table = replace(table, variables=variables, cautions=cautions, formula=formula)
+    return without_aliased(replace(table, hidden=source.hidden(), times=times), is_basis)
+
+
+def _varying(variables: Iterable[Variable]) -> tuple[Variable, ...]:
+    """The last of each name, without the constant ones."""
+    return tuple({v.name: v for v in variables if np.ptp(v.values)}.values())
 
 
 def _casts(column: pd.Series, kind: str) -> bool:
@@ -115,11 +117,14 @@ def _products(blocks: list[tuple[Term, Array]], source: Source) -> Iterator[Vari
             yield Variable.numeric(name, name, block[:, 0])
 
 
-def _variables(blocks: list[tuple[Term, Array]], source: Source, rows: Rows) -> Iterator[Variable]:
+def _variables(
+    blocks: list[tuple[Term, Array]], source: Source, rows: Rows, split: bool
+) -> Iterator[Variable]:
     """A column that enters once, as log(x), is that term; one that enters often is itself.
 
     The variables of x:z are x and z. I(x * z) has them too, but it may also be a quantity in its
-    own right, such as an area, so it stays a variable, as I(x / z) does.
+    own right, such as an area, so it stays a variable, as I(x / z) does. Without `split`, a term of
+    one column is itself the variable, which makes fewer.
     """
     behind = {code: source.behind(code, rows) for code in {c for t, _ in blocks for c in t.factors}}
     parts = {code: _parts(code, source) if names[1:] else [code] for code, names in behind.items()}
@@ -152,7 +157,9 @@ def _variables(blocks: list[tuple[Term, Array]], source: Source, rows: Rows) -> 
             whole |= len(product) > len(term.factors) == 1
             name = new[0] if len(behind[part]) == 1 else part
             once = len(product) > 1 and uses[name] < 2
-            if once and (variable := _evaluated(name, part, is_factor, source, rows)):
+            if not split and block.shape[1] == 1:
+                whole = True
+            elif once and (variable := _evaluated(name, part, is_factor, source, rows)):
                 yield variable
             elif new and (name in new or block.shape[1] > 1):
                 yield from (_raw(v, source.columns[v].iloc[rows], is_factor) for v in new)

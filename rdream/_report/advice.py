@@ -3,7 +3,6 @@
 import numpy as np
 
 from rdream._calibrated.features import INDEX, PAIR, SINGLE
-from rdream._calibrated.order import design_points
 from rdream._calibrated.place import locate
 from rdream._calibrated.procedure import Run
 from rdream._models.curves import CurveModel
@@ -25,15 +24,14 @@ def next_step(result: Findings, step: str) -> str:
 
 def advice(result: Findings, run: Run) -> str:
     """After a rejection: what to change, and whether replicates may be to blame."""
-    points = design_points(run.sample, by_extras=False)
-    replicated = bool(np.median(np.bincount(points)[points]) > 1)
+    replicated = bool(np.median(np.bincount(run.points)[run.points]) > 1)
     text = f"Look at plot(). {_change(result, run, replicated)}"
     if replicated and run.sample.groups is None:
         text += (
             " Most rows share their covariates with others. If such rows are repeated readings "
             "of one sample, they share its error"
         )
-        if (count := points.max() + 1) >= ENOUGH_CLUSTERS:
+        if (count := run.points.max() + 1) >= ENOUGH_CLUSTERS:
             return f"{text}: first name the samples with groups=."
         text += f". With only {count} samples, the data cannot tell a bend from their own errors."
     return text
@@ -44,7 +42,7 @@ def _change(result: Findings, run: Run, replicated: bool) -> str:
     kind, variables, _ = locate(run)
     names, glm = some(result.misfit), isinstance(result.model, Generalised)
     if isinstance(result.model, CurveModel):
-        if run.constant and not run.constant.fit:
+        if run.constant_unfitted:
             return "Try another curve, or add a baseline to this one with a start of your own."
         freer = f"Try a curve with more freedom in {names}." * bool(names)
         return ("Add a constant to the curve, as a baseline. " * bool(run.constant) + freer).strip()
@@ -80,5 +78,5 @@ def _crossed(result: Findings, run: Run) -> str:
         return "the full interaction of " + " and ".join(v.name for v in run.sample.variables)
     from rdream._report.terms import Formula  # patsy loads only for a formula
 
-    codes = map(Formula(text, run.sample, ()).code, run.sample.variables)
+    codes = map(Formula(text, run.sample, (), {}).code, run.sample.variables)
     return f"{text.partition('~')[0].strip()} ~ {' * '.join(codes)}"

@@ -10,6 +10,7 @@ from rdream._base import LEVEL, Array, Mask, UntestableError
 from rdream._calibrated.centre import heavily_tied
 from rdream._calibrated.procedure import MISSED, Run, calibrated_test
 from rdream._calibrated.readings import MEAN_PASSES, Verdict
+from rdream._calibrated.replicates import spread_grows
 from rdream._inputs.sample import Sample
 from rdream._models.curves import Nonlinear
 from rdream._models.fit import Fit
@@ -34,6 +35,13 @@ def cautions(verdict: Verdict, name: Callable[[Mask], str]) -> Iterator[str]:
             f"With only {count} clusters the test has little power, and its level is rough.{blind} "
             "If the clusters differ only by a shift, put them in the model as a factor instead."
         )
+    if not verdict.passes and spread_grows(run):
+        beyond = ", more than your weights allow for" * (sample.weights is not None)
+        yield (
+            f"The replicates' spread grows with their mean{beyond}, and the largest errors can "
+            "look like misfit. Before you change the model, pass weights= of one over each row's "
+            "variance, such as 1 / x**2 if the errors are in proportion to x."
+        )
     if not sample.robust:
         if verdict.remote.any() and (effect := _effect_of_remote_rows(run)):
             yield (
@@ -54,8 +62,8 @@ def cautions(verdict: Verdict, name: Callable[[Mask], str]) -> Iterator[str]:
 
 def is_blind(verdict: Verdict) -> bool:
     """Whether the model passes on so few clusters that a pass says next to nothing."""
-    groups, passes = verdict.run.sample.groups, verdict.pvalue > LEVEL and not verdict.dissent
-    return bool(passes and groups is not None and groups.max() + 1 < ENOUGH_CLUSTERS)
+    groups = verdict.run.sample.groups
+    return bool(verdict.passes and groups is not None and groups.max() + 1 < ENOUGH_CLUSTERS)
 
 
 def poor_start(sample: Sample, fit: Fit, passes: bool) -> str:

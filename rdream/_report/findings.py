@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rdream._base import LEVEL, Array, Mask
+from rdream._calibrated.constant import Constant
 from rdream._calibrated.magnitude import measure
 from rdream._calibrated.place import CONSTANT
 from rdream._calibrated.procedure import Run
@@ -51,6 +52,7 @@ class Findings:
     _table: Table = field(kw_only=True)
     _title: str = field(kw_only=True)
     _verdict: Verdict | None = field(kw_only=True)  # None for a published test
+    _spared: Constant | None = field(kw_only=True)  # the constant that a passing model does without
 
     @property
     def _run(self) -> Run | None:
@@ -111,7 +113,7 @@ class Findings:
         """
         if (run := self._shown) is None:
             return None
-        if run.constant and not run.constant.fit and isinstance(self.model, Generalised):
+        if run.constant_unfitted and isinstance(self.model, Generalised):
             return np.nan
         size = measure(run).size
         if run.constant:

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from rdream._base import LEVEL, unit_columns
+from rdream._calibrated.constant import fitted_constant
 from rdream._calibrated.place import locate
 from rdream._calibrated.procedure import MISSED
 from rdream._calibrated.readings import Verdict
 from rdream._inputs.sample import Outcome, Sample
 from rdream._inputs.table import Table
-from rdream._models.curves import REPEATED_SCALE, Nonlinear, SingleIndex
+from rdream._models.curves import REPEATED_SCALE, CurveModel, Nonlinear, SingleIndex
 from rdream._models.fit import NORMAL_MAD
 from rdream._report.cautions import RAN_AWAY, cautions, poor_start
 from rdream._report.doubts import doubts
@@ -110,7 +111,7 @@ def build_result(
 ) -> LackOfFitResult:
     """`verdict` is the calibrated test's, and None for a published one."""
     fit, run, notes = outcome.fit, verdict.run if verdict else None, [*table.cautions]
-    passes = outcome.pvalue > LEVEL and not (verdict and verdict.dissent)
+    passes = verdict.passes if verdict else outcome.pvalue > LEVEL
     notes += doubts(table, sample.model, passes)
     if start := poor_start(sample, fit, passes):
         notes.append(start)
@@ -131,6 +132,8 @@ def build_result(
         fit.tangent, fit.params
     ):
         notes.append(f"The fitted parameters are arbitrary: {REPEATED_SCALE}")
+    # A curve's baseline trades off against its other parameters, so an estimate would mislead.
+    spares = passes and run and run.fit.constantless and not isinstance(sample.model, CurveModel)
     named = table.labelled or isinstance(sample.model, Nonlinear)
     return LackOfFitResult(
         statistic=float(outcome.statistic),
@@ -158,4 +161,5 @@ def build_result(
         _table=table,
         _title=title,
         _verdict=verdict,
+        _spared=fitted_constant(run.sample, run.fit) if run and spares else None,
     )

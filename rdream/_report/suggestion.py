@@ -60,11 +60,9 @@ class _Search:
 
     def __init__(self, run: Run, table: Table) -> None:
         self.run, self.complete, fit = run, not table.dropped, run.fit
-        self.dates = table.dates
         self.rows = rows = np.flatnonzero(fit.used)[measure(run).rows]
-        self.formula = Formula(
-            table.formula or "", run.sample.take(rows), table.hidden, table.times
-        )
+        sample = run.sample.take(rows)
+        self.formula = Formula(table.formula or "", sample, table.hidden, table.times)
         self.design, weights = run.sample.design[rows], measure(run).weights
         self.fading = np.sqrt(weights * (weights > GROSS))
         y = self.design @ fit.reported.params + (fit.standard / fit.roots)[rows]
@@ -95,7 +93,7 @@ class _Search:
         yield self.plain
         sample, y, roots = self.run.sample, self.formula.sample.y, self.run.fit.roots[self.rows]
         suits = isinstance(sample.model, Linear) and sample.weights is None
-        if suits and self.formula.takes_logarithm(sum(self.formula.left, []), sample.y, self.dates):
+        if suits and self.formula.takes_logarithm(sum(self.formula.left, []), sample.y):
             even = np.exp(np.average(np.log(y * roots), weights=self.fading**2))
             yield np.log(y), even * self.fading, int(np.ptp(roots) == 0)
             yield np.log(y), y * roots * self.fading, 1
@@ -108,11 +106,7 @@ class _Search:
         """
         formula = self.formula
         whole = {v.name: v.values for v in self.run.sample.variables}
-        plain = [
-            v
-            for v in numbers
-            if formula.takes_logarithm(formula.codes(v), whole[v.name], self.dates)
-        ]
+        plain = [v for v in numbers if formula.takes_logarithm(formula.codes(v), whole[v.name])]
         values = {formula.codes(v)[0]: v.values for v in plain}
         spelled = {formula.codes(v)[0]: formula.code(v) for v in plain}
 

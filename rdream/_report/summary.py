@@ -9,12 +9,12 @@ import numpy as np
 
 from rdream._base import LEVEL
 from rdream._calibrated import readings
-from rdream._calibrated.constant import Constant, fitted_constant
+from rdream._calibrated.constant import Constant
 from rdream._calibrated.features import PAIR, SINGLE
 from rdream._calibrated.magnitude import measure
 from rdream._calibrated.place import CONSTANT
 from rdream._calibrated.procedure import MISSED, Run
-from rdream._models.curves import Nonlinear, SingleIndex
+from rdream._models.curves import CurveModel, Nonlinear, SingleIndex
 from rdream._models.glm import Generalised
 from rdream._report.advice import advice, next_step
 from rdream._report.findings import Findings, name_rows, some
@@ -151,7 +151,7 @@ def _verdict(result: Findings) -> Iterator[tuple[str, str]]:
     if run is None:
         yield "Kernel", f"On {result.dimension} direction(s); this test does not locate misfit."
         return
-    yield from _constant(run, certain=True) if rejected else _passed_constant(run)
+    yield from _constant(run, certain=True) if rejected else _passed_constant(run, result._spared)
     if (kind := result.misfit_kind) != CONSTANT:
         lead = "Clearest as" if rejected else "Not significant; the nearest thing is"
         where = (": " if kind in (SINGLE, PAIR) else ", led by ") + some(result.misfit)
@@ -177,12 +177,13 @@ def _constant(run: Run, certain: bool) -> Iterator[tuple[str, str]]:
     yield "Constant", f"{lead}. {size}{doubt}"
 
 
-def _passed_constant(run: Run) -> Iterator[tuple[str, str]]:
+def _passed_constant(run: Run, found: Constant | None) -> Iterator[tuple[str, str]]:
     """A model without a constant can pass although a small one is missing."""
     if not run.fit.constantless:
         return
-    found = fitted_constant(run.sample, run.fit)
     text = f"If one is added, it is {_about(found)}." if found else UNSETTLED
+    if isinstance(run.sample.model, CurveModel):
+        text = "None is shown to be needed, and for a curve its size is not estimated."
     text += " The plot leaves it out, and shows only the rest."
     if run.sample.robust:
         text += (
@@ -199,7 +200,7 @@ def _about(constant: Constant) -> str:
 def _magnitude(result: Findings, run: Run) -> str:
     """A misfit is slight only if it would be so even were every outlying row a part of it."""
     if (size := result.misfit_size) is None or np.isnan(size):
-        if run.constant and not run.constant.fit:
+        if run.constant_unfitted:
             return "It cannot be estimated without a fit that has the constant."
         return "It cannot be estimated, since a wider model leaves too little noise to compare."
     misses = run.fit.misses()

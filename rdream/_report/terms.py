@@ -13,6 +13,7 @@ from patsy import PatsyError
 from rdream._base import Array
 from rdream._inputs.sample import Sample
 from rdream._inputs.syntax import expand, mentioned, operands
+from rdream._inputs.table import Times
 from rdream._inputs.variables import Variable
 
 KNOTS = 0.5, 0.25, 0.75, 0.125, 0.875, 0.375, 0.625  # quantiles, each halving a widest gap
@@ -33,15 +34,11 @@ Term = tuple[str, Array]  # code, and columns of shape (n, m)
 class Formula:
     """Which code stands for which variable.
 
-    `sample` holds the formula's design, and `hidden` the functions that it cannot call. `times`
-    says which columns can be written as days.
+    `sample` holds the formula's design, and `hidden` the functions that it cannot call.
     """
 
-    def __init__(
-        self, text: str, sample: Sample, hidden: tuple[str, ...], times: Mapping[str, str] = {}
-    ) -> None:
-        self.text, self.sample, self.hidden = text.strip(), sample, hidden
-        self.times = times
+    def __init__(self, text: str, sample: Sample, hidden: tuple[str, ...], times: Times) -> None:
+        self.text, self.sample, self.hidden, self.times = text.strip(), sample, hidden, times
         self.has_constant = not np.ptp(sample.design, axis=0).all()
         known = {variable.name for variable in sample.variables}
         self.mentions: dict[str, set[str]] = {}  # each factor's variables, main effects first
@@ -73,8 +70,8 @@ class Formula:
 
     def code(self, variable: Variable) -> str:
         """Code that gives the variable's values, or a factor's levels."""
-        code, kind = self._written(variable), self.times.get(variable.name)
-        if kind and not variable.levels and COLUMN.fullmatch(code) and "np" not in self.hidden:
+        code, (kind, casts) = self._written(variable), self.times.get(variable.name, ("", False))
+        if casts and not variable.levels and COLUMN.fullmatch(code) and "np" not in self.hidden:
             return self._whole(DAYS[kind].format(code))
         return code
 
@@ -159,14 +156,14 @@ class Formula:
         )
         return f"{left} ~ {'0 + ' * (not constant and [] not in self.right)}{right}"
 
-    def takes_logarithm(self, codes: list[str], values: Array, dates: tuple[str, ...]) -> bool:
+    def takes_logarithm(self, codes: list[str], values: Array) -> bool:
         """Whether these are one factor, a column as it stands, that is positive and wide.
 
         A date has no logarithm, since its zero is arbitrary.
         """
         if len(codes) != 1 or not COLUMN.fullmatch(codes[0]) or "np" in self.hidden:
             return False
-        is_date = any(name in dates for name in mentioned(codes[0]))
+        is_date = any(self.times[k][0] == "M" for k in self.times.keys() & mentioned(codes[0]))
         return not is_date and bool(0 < WIDE * values.min() <= values.max())
 
     def uses(self, code: str) -> list[bool]:
@@ -182,7 +179,7 @@ class Formula:
         for variable in self.sample.variables:
             code, days = self._written(variable), self.code(variable)
             if code != days and days in text and code in self.mentions:
-                text = Formula(text, self.sample, self.hidden).rewritten({code: days})
+                text = Formula(text, self.sample, self.hidden, {}).rewritten({code: days})
         return re.sub(r"""\(Q\((["'])(.*?)\1\)""", r"(`\2`", text) if "`" in self.text else text
 
 

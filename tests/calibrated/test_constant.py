@@ -131,8 +131,8 @@ def test_no_size_is_given_if_the_curve_cannot_be_fitted_with_a_baseline(monkeypa
         for a in (0, 2)
     )
     assert (passed.verdict, lacking.verdict) == ("not rejected", "rejected")
+    assert "its size is unknown" in words(lacking) and "size is not estimated" in words(passed)
     for result in passed, lacking:
-        assert "its size is unknown" in words(result)
         assert "standard error" not in words(result) and "once that is" not in words(result)
 
 
@@ -146,6 +146,36 @@ def test_a_pass_gives_the_constant_that_it_let_through(line, robust):
     assert "The plot leaves it out" in words(result)
     assert ("robust=False tests it more sharply" in words(result)) == robust
     assert "Constant" not in words(quick("y ~ x", data=data, robust=robust))
+
+
+def test_a_slow_decay_that_passes_is_told_of_no_baseline():
+    x, rng = np.linspace(0, 10, 40), np.random.default_rng(0)
+    y = rng.normal(10 * np.exp(-0.03 * x), 0.3)
+    decay = rdream.Nonlinear(lambda x, a, k: a * np.exp(-k * x), [10, 0.03])
+    for model in decay, rdream.SingleIndex(lambda u, t: t[0] * np.exp(u), [10.0]):
+        result = quick(y, x, model=model)
+        assert result.verdict == "not rejected" and "no constant" in words(result)
+        assert "standard error" not in words(result)
+
+
+@pytest.mark.parametrize(("extra", "verdict"), [(0, "not rejected"), (1, "rejected")])
+def test_a_finished_result_never_calls_the_curve(extra, verdict):
+    x, calls = np.repeat(np.linspace(0, 6, 20), 2), []
+    y = np.random.default_rng(0).normal(10 * np.exp(-x) + extra * np.sin(2 * x), 0.3)
+    model = rdream.Nonlinear(lambda x, a, k: calls.append(k) or a * np.exp(-k * x), [10, 1])
+    result = quick(y, x, model=model)
+    calls.clear()
+    result.summary()
+    plt.close(result.plot().figure)
+    assert (result.verdict, calls) == (verdict, [])
+
+
+def test_a_glm_that_passes_keeps_its_estimate_and_is_not_fitted_again(line, monkeypatch):
+    data = line.assign(y=np.random.default_rng(0).poisson(np.exp(0.3 * line["x"])))
+    result, theirs = quick(smf.poisson("y ~ 0 + x", data).fit(disp=0)), smf.poisson("y ~ x", data)
+    monkeypatch.delattr(type(result.model), "_working")
+    size = float(re.search(r"it is about (\S+),", words(result))[1])
+    assert size == pytest.approx(theirs.fit(disp=0).params["Intercept"], abs=0.03)
 
 
 def test_a_constant_that_only_the_weights_show_is_inconclusive():
@@ -182,6 +212,30 @@ def test_rounded_shares_lack_no_constant(stored, robust):
     y = rng.normal(shares @ [90, 100, 110])
     result = quick(y, stored(shares), model=ORIGIN, robust=robust)
     assert result.verdict == "not rejected" and "no constant" not in words(result)
+
+
+@pytest.mark.parametrize(
+    "blends",
+    [
+        np.tile(np.r_[np.eye(6), np.full((3, 6), 1 / 6), [[0.5, 0.5, 0, 0, 0, 0]]], (8, 1)),
+        np.r_[np.tile(np.eye(4), (15, 1)), np.random.default_rng(0).dirichlet([2] * 4, 20)],
+        np.random.default_rng(0).dirichlet([0.2] * 5, 100),
+    ],
+)
+def test_mixtures_with_pure_blends_lack_no_constant(blends):
+    y = np.random.default_rng(1).normal(blends @ np.linspace(90, 110, blends.shape[1]))
+    assert "no constant" not in words(quick(y, blends.round(2), model=ORIGIN))
+
+
+@pytest.mark.parametrize("levels", [2, 30])
+@pytest.mark.parametrize("terms", ["g:year", "g:year + x", "g:(year + kelvin)", "g:np.log(year)"])
+def test_dummies_times_a_distant_number_are_no_shares(terms, levels):
+    rng, n = np.random.default_rng(0), 300
+    d = pd.DataFrame({"year": rng.integers(2000, 2021, n), "x": rng.normal(size=n)})
+    d = d.assign(g=(np.arange(n) % levels).astype(str), kelvin=rng.normal(293, 1, n))
+    d["y"] = rng.normal(0.5 * (d["year"] - 2000) + 10 * (d["g"] == "0"))
+    result = quick(f"y ~ 0 + {terms}", data=d)
+    assert result.verdict == "rejected" and result._run.constant
 
 
 def test_columns_that_only_come_near_a_constant_still_lack_one():

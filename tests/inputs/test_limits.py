@@ -56,3 +56,28 @@ def test_a_sum_of_many_names_is_read(sample):
 def test_resamples_have_a_limit(sample):
     with pytest.raises(UntestableError, match="resamples is 10,000,001; the limit is 10,000,000"):
         lack_of_fit(*sample, resamples=10**7 + 1)
+
+
+def products(term, count, n=300):
+    rng = np.random.default_rng(0)
+    d = pd.DataFrame(rng.normal(size=(n, 2 * count))).add_prefix("v")
+    d["y"] = rng.normal((d["v0"] * d["v1"]) ** 2)
+    return "y ~ " + " + ".join(term.format(2 * j, 2 * j + 1) for j in range(count)), d
+
+
+@pytest.mark.filterwarnings("ignore::rdream.CautionWarning")
+@pytest.mark.parametrize(("term", "count"), [("v{}:v{}", 30), ("I(v{} * v{})", 17)])
+def test_past_the_limit_the_products_are_the_variables(term, count):
+    formula, d = products(term, count)
+    result = lack_of_fit(formula, d, resamples=99)
+    assert [v.name for v in result._sample.variables] == formula[4:].split(" + ")
+    assert result.verdict == "rejected"
+    assert lack_of_fit(result.suggestion, d, resamples=99).nobs == 300
+
+
+@pytest.mark.filterwarnings("ignore::rdream.CautionWarning")
+def test_the_limit_on_rows_keeps_products_whole_too(monkeypatch):
+    formula, d = products("v{}:v{}", 10)
+    assert len(lack_of_fit(formula, d, resamples=19)._sample.variables) == 20
+    monkeypatch.setattr("rdream._inputs.limits.MAX_ROWS", 400)
+    assert len(lack_of_fit(formula, d, resamples=19)._sample.variables) == 10

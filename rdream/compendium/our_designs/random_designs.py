@@ -142,18 +142,6 @@ def random_outliers(rng: Generator, y: Array, rows: Rows, rate: float = 0.0) -> 
     return y
 
 
-def slipped_column(rng: Generator, X: Array, y: Array, rows: Rows) -> tuple[Array, Array]:
-    """One column, drawn at random, is recorded ten times too large in the chosen rows."""
-    X[rows, rng.integers(X.shape[1])] *= 10
-    return X, y
-
-
-def coded_column(rng: Generator, X: Array, y: Array, rows: Rows) -> tuple[Array, Array]:
-    """One column, drawn at random, holds the missing-value code 999 in the chosen rows."""
-    X[rows, rng.integers(X.shape[1])] = 999
-    return X, y
-
-
 def _scenario(name: str, tables: dict[str, str], shapes: dict[str, Any]) -> Scenario:
     mean, covariates = partial(random_mean, shapes), partial(real_covariates, tables)
     return Scenario(name, mean, covariates, random_errors, random_outliers)
