@@ -26,8 +26,7 @@
 # first finds the few directions that matter. How many it keeps depends on the data, which is what
 # *adaptive-to-model* means.
 #
-# We will see a classical test fail, and then build RDREAM in five steps of plain NumPy. The whole
-# book uses this notation.
+# We try a classical test, then build RDREAM in five steps of NumPy. The book uses this notation.
 #
 # | Symbol | Meaning |
 # |---|---|
@@ -65,42 +64,56 @@ from scipy import stats
 import rdream
 from rdream.compendium import Notebook
 from rdream.compendium.our_designs.designs import reset
-from rdream.compendium.outputs.figures import legend, look, panels
+from rdream.compendium.outputs.figures import legend, panels
 
 book = Notebook(out, seed=seed)
 
+
+# %% tags=["hide-input"]
+def require(name, value, least, most=np.inf):
+    if not isinstance(value, int | np.integer) or not least <= value <= most:
+        limits = f"from {least} to {most}" if most < np.inf else f"of at least {least}"
+        raise ValueError(f"{name} must be a whole number {limits}, not {value!r}.")
+
+
+require("p", p, 1)
+require(f"With p = {p}, n", n, max(10, 2 * (p + 1)))
+require("outliers", outliers, 0, n)
+require("seed", seed, 0)
+if not isinstance(a, int | float | np.number) or not np.isfinite(a):
+    raise ValueError(f"a must be one number, not {a!r}.")
+
 # %% [markdown]
-# ## A classical test is fooled
+# ## Can outliers fool a classical test?
 #
 # We make two responses from the same covariates and errors. In one, $y = 2u + \varepsilon$, so a
-# linear model is true. In the other, $y = 2u + a u^2 + \varepsilon$, so it is false. Then a few
-# responses are recorded 8 too high. We deliberately put two of them in the rows with the largest
-# $u$, where a least-squares fit is easiest to pull. The others are simply the first rows, which
-# are as random as any.
+# linear model is true. In the other, $y = 2u + a u^2 + \varepsilon$, so it is false unless $a = 0$.
+# Then we add 8 to as many responses as `outliers` says. We start with the two rows of largest $u$,
+# where a least-squares fit is easy to pull, and go on with the first rows, as random as any.
 #
-# In the code, `chosen` lists the numbers of those rows. `np.isin(range(n), chosen)` asks of each
-# row number whether it is in that list, so `wild` is true for a wild row and false for the rest.
-# True counts as 1 and false as 0, so `8 * wild` adds 8 to just those rows.
+# In the code, `wild` is true for each row whose number is in the list `chosen`. True counts as 1
+# and false as 0, so `8 * wild` adds 8 to just those rows.
 
 
 # %%
 def draw(rng):
     X = rng.normal(size=(n, p))
     u = X.sum(axis=1) / np.sqrt(p)
-    top = list(u.argsort()[-2:])  # the two rows with the largest u
+    top = list((-u).argsort()[:2])  # the two rows with the largest u
     others = [row for row in range(n) if row not in top]
     chosen = (top + others)[:outliers]
     wild = np.isin(range(n), chosen)
     y = 2 * u + 0.5 * rng.normal(size=n) + 8 * wild
-    return X, u, wild, {"true model": y, "false model": y + a * u**2}
+    return X, u, wild, {"true model": y, second: y + a * u**2}
 
 
+second = "false model" if a else "true model again"
 X, u, wild, responses = draw(np.random.default_rng(seed))
 
 
 # %%
 def beside(across, up, **labels):
-    """Scatter plots for the true model and the false one, side by side."""
+    """Scatter plots for the two responses, side by side."""
     figure, axes = panels(1, 2, sharey=True)
     for ax, name in zip(axes, responses, strict=True):
         x, values = across[name], up[name]
@@ -115,9 +128,8 @@ book.figure(figure, caption="The two samples along the true index, which an anal
 
 # %% [markdown]
 # The usual check is Ramsey's RESET. It adds the square and the cube of the fitted values to the
-# regression, and asks with an F test whether they help. The outliers at the top look to it like an
-# upward bend. We also draw 200 more samples with outliers placed in the same way, and count how
-# often RESET and RDREAM reject. RDREAM has two versions, and this is the one that step 3 calls OPG.
+# regression, and asks with an F test whether they help. Outliers at the top can look to it like a
+# bend. We count how often it rejects in 200 such samples, beside RDREAM's version called OPG.
 
 # %%
 tests = {"RESET": reset, "RDREAM": lambda y, X: rdream.lack_of_fit(y, X, method="opg").pvalue}
@@ -130,15 +142,18 @@ for name, y in responses.items():
 fooled = pd.DataFrame(rows, columns=["data", "test", "p-value here", "share rejected of 200"])
 book.show(fooled)
 
-# %% [markdown]
-# For the true model the last column estimates the size, and for the false one the power. RESET's
-# size is far above 5%, so its rejections tell us little. RDREAM's is well below 5%, and we will see
-# why once we have built it.
+# %% tags=["hide-input"]
+share, sizes = fooled.set_index(["data", "test"])["share rejected of 200"], ""
+for title, size in share["true model"].items():
+    clear = stats.binomtest(round(200 * size), 200, 0.05).pvalue <= 0.05
+    side = "above 5%, so its rejections cannot be trusted" if size > 0.05 else "below 5%"
+    sizes += f" {title}'s size is {side if clear else 'within simulation error of 5%'}."
+book.say(f"The last column estimates the size for a true model, the power for a false one.{sizes}")
 
 # %% [markdown]
 # ## Step 1: fit the null model robustly
 #
-# Least squares would chase the outliers. Tukey's bisquare instead gives a residual $e$ the weight
+# Least squares chases outliers. Tukey's bisquare instead gives a residual $e$ the weight
 #
 # $$
 # w(e) = \max\{0,\; 1 - (e / 4.685 s)^2\}^2,
@@ -180,13 +195,14 @@ for name, y in responses.items():
 
 # %%
 figure = beside(residuals, weights, xlabel="residual $e$", ylabel="weight $w(e)$")
-book.figure(figure, caption="A large residual gets weight zero, so it cannot move the fit.")
+left, right = (f"{(w[wild] == 0).sum()} of {outliers}" for w in weights.values())
+count = f" Of the wild rows, the left fit ignores {left} and the right {right}." if outliers else ""
+book.figure(figure, caption=f"A row with a large enough residual gets weight zero.{count}")
 
 # %% [markdown]
 # ## Step 2: replace residuals by ranks
 #
-# The fit ignored the outliers, so their residuals are huge and would dominate any sum. The centred
-# rank
+# An ignored outlier keeps a huge residual, which would dominate any sum. The centred rank
 #
 # $$
 # e_i^* = \frac{\#\{l : e_l \le e_i\}}{n} - \frac{n + 1}{2n}
@@ -196,45 +212,41 @@ book.figure(figure, caption="A large residual gets weight zero, so it cannot mov
 
 # %%
 ranks = {name: (stats.rankdata(e, "max") - (n + 1) / 2) / n for name, e in residuals.items()}
-
-# %%
 figure = beside(residuals, ranks, xlabel="residual $e$", ylabel="centred rank $e^*$")
-book.figure(figure, caption="As a rank, a wild response is merely the largest of the residuals.")
+book.figure(figure, caption="However large a residual is, its centred rank stays below 1/2.")
 
 # %% [markdown]
 # ## Step 3: find the directions
 #
-# The mean often depends on the covariates only through a few combinations of them, the columns of a
-# matrix $B$. Under the null there is just one, $\beta$. If we can estimate $B$, we need only look
-# for neighbours in $q$ dimensions and not in $p$.
+# A misfit is easy to miss unless we look along the right *direction*, that is, the right weighted
+# sum of the covariates. Here are the same ranks along one covariate, and then along the index $u$.
+
+# %%
+for across, xlabel, caption in [
+    (X[:, 0], "first covariate $x_1$", "Along one covariate, a misfit is blurred by any others."),
+    (u, "index $u$", "Along the index, a large enough misfit shows as a curve."),
+]:
+    figure = beside(dict.fromkeys(ranks, across), ranks, xlabel=xlabel, ylabel="centred rank $e^*$")
+    book.figure(figure, caption=caption)
+
+# %% [markdown]
+# **Slopes show the way.** An analyst does not know $u$, but a regression's slopes point to where
+# the mean rises. One regression would miss a U-shaped mean, so we fit one around each row $j$. This
+# *local linear regression* gives less weight to rows further away, on a scale $h$ called the
+# *bandwidth*. If the mean depends only on $u$, its slopes $b_j$ point along $\beta$ or against it.
 #
-# **Whitening** comes first. We standardise the covariates, which means giving each mean zero and
-# variance one. Then we multiply them by the inverse square root of their covariance matrix. The new
-# covariates are uncorrelated with variance one, so distance means the same in every direction.
+# Opposite slopes would cancel in an average, so we average their squares and cross-products. The
+# resulting matrix $\frac1n \sum_j b_j b_j^\top$ is the *outer product of gradients* (OPG).
+#
+# So that distance means the same in every direction, the code first *whitens* the covariates: it
+# standardises them, and then mixes them into uncorrelated columns `Z` of variance one.
 
 # %%
 standardised = (X - X.mean(axis=0)) / X.std(axis=0, ddof=1)
 values, vectors = np.linalg.eigh(standardised.T @ standardised / n)
 Z = standardised @ (vectors / np.sqrt(values)) @ vectors.T
 
-# %% [markdown]
-# The paper offers two estimators. Each collects many vectors $b_j$ that point along $B$, and
-# averages their outer products into a matrix $\frac1n \sum_j b_j b_j^\top$. The eigenvectors of
-# that matrix with the largest eigenvalues $\lambda_1 \ge \lambda_2 \ge \dots$ estimate $B$, much as
-# principal components find the directions in which points spread most.
-#
-# **The outer product of gradients (OPG)** uses the fact that the mean changes only along $B$, so
-# its gradient always points along $B$. To estimate the gradient at row $j$, we make a *local fit*:
-# a linear regression in which rows near $j$ have high weight and distant rows almost none. How
-# quickly the weights fall with distance is set by a number $h$, the *bandwidth*. The fit's slopes
-# are $b_j$.
-#
-# **Discretisation-expectation estimation (DEE)** splits the rows into those with a response below
-# $y_j$ and the rest. For normal covariates, the two groups' means can differ only along $B$, and
-# their difference is $b_j$. It uses only the order of the responses.
 
-
-# %%
 def opg_matrix(y):
     h, slopes = 1.8 * n ** (-1 / 5), []
     for j in range(n):
@@ -245,63 +257,42 @@ def opg_matrix(y):
     return np.transpose(slopes) @ slopes / n
 
 
-def dee_matrix(y):
-    splits = [y < cut for cut in y if 2 <= (y < cut).sum() <= n - 2]
-    gaps = [Z[below].mean(axis=0) - Z[~below].mean(axis=0) for below in splits]
-    return np.transpose(gaps) @ gaps / n
+# %% [markdown]
+# **How many directions matter?** The null model has one, but a misfit may involve more. As in
+# principal component analysis, the matrix's *eigenvectors* are directions, and its *eigenvalues*
+# $\lambda_1 \ge \lambda_2 \ge \dots$ say how strongly the slopes point along each. We keep the
+# $\hat q$ directions before the sharpest drop, as the columns of $\hat B$; a hat marks an estimate.
+# The ratio of two tiny eigenvalues is mere noise, so the *ridge ratio* adds a small $c$ to both:
+#
+# $$\hat q = \arg\min_k \frac{\lambda_{k+1} + c}{\lambda_k + c}, \qquad c = \frac{1}{\sqrt{nh}}.$$
 
+
+# %%
+def directions(matrix, constant=1.8):
+    B, eigenvalues, _ = np.linalg.svd(matrix)
+    ridged = eigenvalues + 1 / np.sqrt(n * constant * n ** (-1 / 5))
+    q = int(np.argmin(ridged[1:] / ridged[:-1])) + 1 if p > 1 else 1
+    return standardised @ B[:, :q], eigenvalues  # see the warning below
+
+
+found, match = {}, []
+figure, axes = panels(1, 2)
+for ax, (name, y) in zip(axes, responses.items(), strict=True):
+    found[name], eigenvalues = directions(opg_matrix(y))
+    match.append(f"{abs(np.corrcoef(found[name][:, 0], u)[0, 1]):.2f}")
+    ax.bar(range(1, p + 1), eigenvalues, color="0.5")
+    ax.set(xlabel="direction $k$", ylabel=r"eigenvalue $\lambda_k$", xlim=(0.1, p + 0.9))
+    ax.set_title(rf"{name}: $\hat q = {found[name].shape[1]}$")
+    ax.locator_params(axis="x", integer=True, min_n_ticks=1)
+caption = "OPG's eigenvalues. Sign aside, its first direction's correlation with $u$ is"
+book.figure(figure, caption=f"{caption} {match[0]} on the left and {match[1]} on the right.")
 
 # %% [markdown]
-# **The ridge ratio** decides how many eigenvectors to keep. The first $q$ eigenvalues should be
-# large and the rest near zero, so we look for the sharpest drop. But the ratio of two tiny
-# eigenvalues is mere noise. Adding a small ridge $c$ to each makes such a ratio close to one:
-#
-# $$
-# \hat q = \arg\min_k \frac{\lambda_{k+1} + c}{\lambda_k + c}, \qquad c = \frac{1}{\sqrt{nh}}.
-# $$
-#
-# A hat marks an estimate. Here the bandwidth $h$ is $1.8\, n^{-1/5}$ for OPG and $0.5\, n^{-1/5}$
-# for DEE.
-#
-# > **Warning.** The eigenvectors are directions for the whitened covariates, yet the next cell
-# > applies them to the standardised ones. That is a flaw. We infer that the authors' code had it,
-# > because [their HIV p-values](09_hiv.ipynb) match only so, and we follow it to reproduce their
-# > numbers. It is nearly harmless for uncorrelated covariates like ours, and can cost power for
-# > correlated ones. The remedy is to *map the directions back* to the original covariates, which
-# > `lack_of_fit` does with `map_back=True`. The [replication report](13_replication_report.ipynb)
-# > has a design in which that gains much power. On our real covariates it gains none on average.
-
-# %%
-CONSTANT = {"opg": 1.8, "dee": 0.5}
-
-
-def directions(y, method):
-    B, eigenvalues, _ = np.linalg.svd(opg_matrix(y) if method == "opg" else dee_matrix(y))
-    ridged = eigenvalues + 1 / np.sqrt(n * CONSTANT[method] * n ** (-1 / 5))
-    q = int(np.argmin(ridged[1:] / ridged[:-1])) + 1 if p > 1 else 1
-    return standardised @ B[:, :q], eigenvalues  # Z @ B[:, :q] would be right
-
-
-found = {(name, m): directions(y, m) for name, y in responses.items() for m in CONSTANT}
-
-# %%
-figure, axes = panels(1, 2)
-for ax, name in zip(axes, responses, strict=True):
-    for offset, method in ((-0.2, "opg"), (0.2, "dee")):
-        style = {**look(method), "linestyle": "-"}
-        ax.vlines(np.arange(1, p + 1) + offset, 0, found[name, method][1], linewidth=14, **style)
-    chosen = ", ".join(f"{m.upper()} {found[name, m][0].shape[1]}" for m in CONSTANT)
-    ax.set(xticks=range(1, p + 1), xlabel="$k$", ylabel=r"$\lambda_k$", ylim=(0, None))
-    ax.set_title(rf"{name}; $\hat q$: {chosen}")
-book.figure(legend(figure), caption="The eigenvalues, and the dimension that each method picks.")
-
-first = {name: found[name, "opg"][0][:, 0] for name in responses}
-figure = beside(first, ranks, xlabel="OPG's first direction", ylabel="centred rank $e^*$")
-book.figure(
-    figure,
-    caption="Along the estimated direction, only the false model leaves a pattern. A direction's "
-    "sign is arbitrary, so this may be the mirror image of the first figure.",
-)
+# > **Warning.** The directions belong to `Z`, yet we apply them to `standardised`. We copy this
+# > flaw because [the authors' HIV p-values](09_hiv.ipynb) match only with it, which suggests that
+# > their code had it. It can cost power when covariates are correlated. The remedy is to *map the
+# > directions back* to the original covariates, as `lack_of_fit` does with `map_back=True`. The
+# > [replication report](13_replication_report.ipynb) measures what that gains.
 
 # %% [markdown]
 # ## Step 4: ask whether neighbours agree
@@ -310,8 +301,8 @@ book.figure(
 # We therefore multiply the ranks of each pair of rows, and weight the product by how near the two
 # rows are. The weight is the *quartic kernel* of their distance $d$ in bandwidths,
 # $K(d) = \frac{15}{16}(1 - d^2)^2$ for $|d| \le 1$ and zero beyond. So $h$ says how far apart two
-# neighbours may be; it is $1.8\, n^{-1/(\hat q + 4)}$ for OPG and $0.5\, n^{-1/(\hat q + 4)}$ for
-# DEE. With several directions, the kernels of each are multiplied. The sum is
+# neighbours may be; it is $1.8\, n^{-1/(\hat q + 4)}$. With several directions, the kernels of each
+# are multiplied. The sum is
 #
 # $$
 # V_n = \frac{1}{n(n-1)} \sum_{i \ne j} \frac{1}{h^{\hat q}}
@@ -320,8 +311,8 @@ book.figure(
 
 
 # %%
-def kernel(index, method):
-    h = CONSTANT[method] * n ** (-1 / (index.shape[1] + 4))
+def kernel(index, constant=1.8):
+    h = constant * n ** (-1 / (index.shape[1] + 4))
     gaps = (index[:, None] - index[None, :]) / h
     K = (15 / 16 * np.maximum(0, 1 - gaps**2) ** 2).prod(axis=2)
     np.fill_diagonal(K, 0)
@@ -331,18 +322,16 @@ def kernel(index, method):
 # %%
 figure, axes = panels(1, 2, figsize=(8.4, 3.9))
 for ax, name in zip(axes, responses, strict=True):
-    terms = kernel(found[name, "opg"][0], "opg")[0] * np.outer(ranks[name], ranks[name])
-    order = first[name].argsort()
+    terms = kernel(found[name])[0] * np.outer(ranks[name], ranks[name])
+    order = found[name][:, 0].argsort()
     image = ax.imshow(terms[np.ix_(order, order)], cmap="RdBu_r", vmin=-0.15, vmax=0.15)
-    ax.set(xlabel="row $j$, sorted", ylabel="row $i$, sorted", title=name)
+    red = terms[terms > 0].sum() / np.abs(terms).sum()
+    ax.set(xlabel="row $j$, sorted", ylabel="row $i$, sorted", title=f"{name}: {red:.0%} red")
     ax.grid(False)
 figure.colorbar(image, ax=axes, label=r"$K_{ij}\, e_i^* e_j^*$", shrink=0.85)
-book.figure(
-    figure,
-    caption="Every term of $V_n$, with the rows sorted along OPG's first direction. Only "
-    "neighbours, near the diagonal, count. Under the true model red and blue cancel; misfit "
-    "makes red blocks.",
-)
+caption = "Every term of $V_n$, with the rows sorted along the first direction. Neighbours agree "
+caption += "(red) or disagree (blue). If well over half of the colour is red, that suggests misfit."
+book.figure(figure, caption=caption)
 
 # %% [markdown]
 # ## Step 5: the p-value
@@ -366,41 +355,57 @@ book.figure(
 
 
 # %%
-def statistic(scores, index, method):
-    K, h = kernel(index, method)
+def statistic(scores, index, constant=1.8):
+    K, h = kernel(index, constant)
     pairs = n * (n - 1) * h ** index.shape[1]
     V, variance = scores @ K @ scores / pairs, (K**2).sum() / (72 * pairs)
     return (1 + 4 * n ** (-4 / 5)) * n * np.sqrt(h) * V / np.sqrt(variance)
 
 
-S = {(name, m): statistic(ranks[name], index, m) for (name, m), (index, _) in found.items()}
-pvalues = {key: stats.chi2.sf(value**2, df=1) for key, value in S.items()}
+S = {name: statistic(ranks[name], found[name]) for name in responses}
 
 # %% [markdown]
 # ## The same in one line
 #
-# `rdream.lack_of_fit` does all five steps, and gives the same numbers.
+# `rdream.lack_of_fit` does all five steps, gives the same numbers, and can describe its result.
+
 
 # %%
-rows = []
-for name, method in S:
-    result = rdream.lack_of_fit(responses[name], X, method=method)
-    np.testing.assert_allclose(S[name, method], result.statistic, atol=1e-3)
-    rows.append((name, method.upper(), S[name, method], result.statistic, pvalues[name, method]))
-book.show(pd.DataFrame(rows, columns=["data", "method", "S by hand", "S by rdream", "p-value"]))
+def compare(S, method):
+    rows = []
+    for name, y in responses.items():
+        result = rdream.lack_of_fit(y, X, method=method)
+        np.testing.assert_allclose(S[name], result.statistic, atol=1e-3)
+        rows.append((name, S[name], result.statistic, stats.chi2.sf(S[name] ** 2, df=1)))
+    book.show(pd.DataFrame(rows, columns=["data", "S by hand", "S by rdream", "p-value"]))
+
+
+compare(S, "opg")
+rdream.lack_of_fit(responses[second], X, method="opg").summary()
 
 # %% [markdown]
-# The result can also describe itself in words.
-
-# %%
-rdream.lack_of_fit(responses["false model"], X, method="opg").summary()
-
-# %% [markdown]
-# ## Why the size is well below 5%
+# ## Optional: a second way to find the directions
 #
-# A test at the 5% level should reject about 10 of 200 true models, and in our first table RDREAM
-# rejected far fewer. It rejects when $|S_n| > 1.96$, which would happen 5% of the time if $S_n$
-# were standard normal. Here are its values in those 200 samples.
+# You can skip this part and its code. The paper's other version, *discretisation-expectation
+# estimation* (DEE), splits the rows into those with a response below $y_j$ and the rest. For normal
+# covariates, the two groups' means differ only along the directions that matter, so that difference
+# serves as $b_j$. It uses only the order of the responses. Its bandwidths have 0.5 in place of 1.8.
+
+
+# %%
+def dee_directions(y):
+    splits = [y < cut for cut in y if 2 <= (y < cut).sum() <= n - 2]
+    gaps = [Z[below].mean(axis=0) - Z[~below].mean(axis=0) for below in splits]
+    return directions(np.transpose(gaps) @ gaps / n, 0.5)[0]
+
+
+compare({k: statistic(ranks[k], dee_directions(y), 0.5) for k, y in responses.items()}, "dee")
+
+# %% [markdown]
+# ## Why the size need not be 5%
+#
+# RDREAM rejects when $|S_n| > 1.96$. If $S_n$ were standard normal, that would happen for about 10
+# of 200 true models. Here are its values in the 200 samples of our first table.
 
 # %%
 null = np.array(
@@ -408,7 +413,7 @@ null = np.array(
 )
 figure, ax = panels()
 grid = np.linspace(-3.5, 3.5, 141)
-ax.hist(null, bins=20, density=True, color="0.7", linewidth=0, label="200 true models")
+ax.hist(null, bins=20, density=True, color="0.7", linewidth=0)
 ax.plot(grid, stats.norm.pdf(grid), color="black", label="standard normal")
 ax.vlines([-1.96, 1.96], 0, 0.5, color="black", linestyle=":", label="limits for rejection")
 ax.set(xlabel="$S_n$", ylabel="density")
@@ -420,28 +425,23 @@ book.figure(
 )
 
 # %% [markdown]
-# The values lie to the left of the normal curve, and closer together. Step 5 treated the ranks as
-# independent, and they are not quite. They sum to zero, and the fit has removed any straight trend
-# from them. So if some ranks are high, the others must be low, and chance has less room to make a
-# pattern. This matters less as $n$ grows and the bandwidth shrinks, but with so few rows each
-# has a good share of the sample as its neighbours.
+# Step 5 treated the ranks as independent, and they are not quite. They sum to zero, and the fit has
+# removed any straight trend from them. So if some ranks are high, others must be low, and chance
+# has less room to make a pattern. That moves $S_n$ to the left and narrows its spread, an effect
+# that fades only slowly as $n$ grows. Many outliers or very few rows can instead raise the size.
 #
 # A test that rejects less often than its level allows is called *conservative*. It raises few false
-# alarms, but misses some small misfits that an exact test would find. How conservative RDREAM is
-# depends on the design. The [next chapter](02_null_normality.ipynb) measures its size as $n$ grows.
-
-# %% [markdown]
+# alarms, but misses some small misfits that an exact test would find.
+#
 # ## Answer
 
 # %% tags=["hide-input"]
-share = fooled.set_index(["data", "test"])["share rejected of 200"]
+power = f" RDREAM rejects the false model in {share[second, 'RDREAM']:.1%}." if a else ""
 book.say(
     "Fit robustly, rank the residuals, and ask whether neighbours along the estimated directions "
-    f"have similar ranks. With these outliers, RESET rejects the true model in "
-    f"{share['true model', 'RESET']:.0%} of samples. RDREAM rejects it in "
-    f"{share['true model', 'RDREAM']:.1%}, where the level allows 5%, and still rejects the "
-    "false model in "
-    f"{share['false model', 'RDREAM']:.0%}."
+    f"have similar ranks. With {outliers} of {n} responses made wild, RESET rejects the true model "
+    f"in {share['true model', 'RESET']:.1%} of samples and RDREAM in "
+    f"{share['true model', 'RDREAM']:.1%}, where the level allows 5%.{power}"
 )
 
 # %% [markdown]
