@@ -18,10 +18,13 @@
 # two ways to make this page your own.
 #
 # - **To add a contamination,** write a function in `notebooks/contaminations.py`, and run
-#   `make add_your_own_scenario`. This page runs every function in that file.
+#   `make add_your_own_scenario`. This page runs every contamination in that file.
 # - **To change the mean, the errors or the tests,** copy `notebooks/12_add_your_own_scenario.py` to
 #   a new name, such as `notebooks/my_scenario.py`. Edit the copy, and run `make my_scenario`. Its
 #   table and figures appear in `figures/` under that name.
+#
+# The first of these commands rewrites results that came with the project. The next section says how
+# to avoid that, and how to undo it.
 
 # %% tags=["parameters"]
 n = 100
@@ -56,6 +59,40 @@ from rdream.compendium.outputs.tables import escape_markdown
 book = Notebook(out, seed=seed, reps=reps, jobs=jobs, store=store)
 
 # %% [markdown]
+# ## Keep the project's results safe
+#
+# The files in `figures/` and `notebooks/executed/` are *tracked*: Git holds a copy of each. Whether
+# a command rewrites them depends on whether you give it `PARAMS`.
+#
+# - `make add_your_own_scenario` **rewrites** `figures/12_add_your_own_scenario.*` and this page in
+#   `notebooks/executed/`. It also adds a new figure for each further contamination.
+# - `make breakdown`, `make stress` and `make more_rows` each **rewrite** their own files in both
+#   folders. Plain `make` does so for every chapter that is out of date.
+# - `make my_scenario` only adds new files of that name to both folders.
+# - With `PARAMS`, a notebook writes only under `build/`, which Git ignores. Its results are in
+#   `build/params/`, unless you set the parameter `out`.
+# - A copy in `notebooks/executed/` that you run in Jupyter puts its results in `build/lab/`. But
+#   saving it, which Jupyter also does by itself, **rewrites** that copy.
+#
+# So to try something without touching a tracked file, set any parameter through `PARAMS`. A setting
+# such as `REPS=50` is not enough.
+#
+# ```sh
+# make add_your_own_scenario PARAMS='reps: 50'
+# ```
+#
+# To get the tracked files back, run these commands in the project's top folder. First copy
+# elsewhere any results, or edits to an executed copy, that you want to keep.
+#
+# ```sh
+# git restore figures notebooks/executed   # put back the rewritten files
+# git clean -n figures                     # list the new files in figures/
+# git clean -f figures                     # delete those new files
+# ```
+#
+# They leave `notebooks/contaminations.py` and your own notebook alone. They also leave any new file
+# in `notebooks/executed/`, such as `my_scenario.ipynb`, which you can delete by hand.
+#
 # ## Write a contamination
 #
 # A contamination is a function that receives a clean data set and spoils it. Here is the file that
@@ -65,16 +102,18 @@ book = Notebook(out, seed=seed, reps=reps, jobs=jobs, store=store)
 book.say(f"````python\n{inspect.getsource(contaminations)}````")
 
 # %% [markdown]
-# The simulation reads the names of the function's arguments to decide what to pass. So
-# `slipped_decimal` receives the responses as `y`, and the positions of the rows to spoil as `rows`.
-# The name `factor` means nothing to the simulation, so it becomes a parameter that you can vary.
+# The simulation reads the names of the function's arguments to decide what to pass. So a function
+# `slipped_decimal(y, rows, factor=10)` receives the responses as `y`, and the positions of the rows
+# to spoil as `rows`. The name `factor` means nothing to the simulation, so it becomes a parameter
+# that you can vary.
 #
 # A *scenario* is a recipe for simulated data. It has five parts: covariates, mean, errors,
 # contamination and the model to test. We give only the contamination, and keep the other defaults:
 #
 # $$y = u + a u^2 + \varepsilon, \qquad u = (x_1 + \dots + x_p)/\sqrt{p},$$
 #
-# with standard normal covariates and errors. The model to test is linear, so it is true at $a = 0$.
+# with standard normal covariates and errors. The model to test is linear, so at $a = 0$ it is true
+# for the clean data.
 
 # %%
 scenarios = [
@@ -96,6 +135,8 @@ if not scenarios:
 # ```
 
 # %%
+if not isinstance(parameters, dict):
+    raise ValueError(f"parameters must look like {{'factor': [10, 100]}}, not {parameters!r}.")
 grid = {"n": n, "p": p, "rate": rates, "a": amplitudes}
 grid |= {own_name(name): values for name, values in parameters.items()}
 
@@ -123,6 +164,12 @@ def grid_of(scenario):
     return {name: values for name, values in grid.items() if name not in unused}
 
 
+for name in {"n", "p", "a"} & parameters.keys():
+    if not any(own_name(name) in arguments_of(scenario) for scenario in scenarios):
+        raise ValueError(
+            f"No contamination has a parameter {name!r}. "
+            "To change the design, set n, p or amplitudes outside `parameters`."
+        )
 grids = {scenario.name: grid_of(scenario) for scenario in scenarios}
 
 # %% [markdown]
@@ -147,7 +194,10 @@ unchanged = [
     for case in idle_cases(scenario)
 ]
 for note in unchanged:
-    book.hint(f"{note} Check its parameters, and that it returns what it changes: `y` or `(X, y)`.")
+    book.hint(
+        f"{note} Check that some rate is large enough to spoil a row. Then check the function's "
+        "parameters, and that it returns what it changes: `y` or `(X, y)`."
+    )
 
 # %% [markdown]
 # ## Run it, beside a test of your own
@@ -172,7 +222,7 @@ found = {
 
 # %% [markdown]
 # Each entry of the table is the share of data sets in which a test rejects at the 5% level. Where
-# $a = 0$ this is the test's *size*, which should be near 0.05. Elsewhere it is the test's *power*.
+# $a = 0$ this is the test's *size*, which should be at most 0.05. Elsewhere it is its *power*.
 
 
 # %% tags=["hide-input"]
@@ -203,26 +253,30 @@ for number, (name, cells) in enumerate(named.items()):
     cells = cells.assign(scenario=cells["scenario"].str.removeprefix(f"{name}, "))
     figure = plot_rates(cells, "a", row="scenario" if swept else None, col="rate")
     figure.suptitle(literal(name))
-    caption = "Rejection rates for each share of spoiled rows. At $a = 0$ the model is true."
+    figure.set_figwidth(8.4)  # room for the legend, even below a single panel
+    shares = "for each share of spoiled rows" if "rate" in grids[name] else "with no share to vary"
+    sizes = "At $a = 0$ they are sizes." if (cells["a"] == 0).any() else "All of them are powers."
+    caption = f"Rejection rates {shares}. {sizes} The bands span two standard errors each way."
     book.figure(figure, f"{book.name}_{name}" if number else book.name, caption)
 
 # %% [markdown]
 # ## Look closer
 #
-# `replicate` returns every p-value, so we can ask about the size at another level, here 1%. We take
-# the last contamination in the file. This costs little, because the p-values were saved in
-# [the store](../../docs/store.md). Saved results are used only while your function still makes the
-# same data, so an edit takes effect at once.
+# `replicate` returns every p-value, so we can count rejections at another level, here 1%. We take
+# the last contamination in the file and the amplitude nearest zero; at $a = 0$ the rates are sizes.
+# This costs little when the p-values are already in [the store](../../docs/store.md). Saved results
+# are used only while your function still makes the same data, so an edit takes effect at once.
 
 # %%
 last = scenarios[-1]
 pvalues = rdream.replicate(last, methods=methods, **grids[last.name], **book.settings)
 strict = rdream.rejection_rates(pvalues, level=0.01)
-book.show(strict[strict["a"] == strict["a"].min()])
+book.show(strict[strict["a"] == min(strict["a"], key=abs)])
 
 # %% [markdown]
-# Any one data set can be rebuilt and examined. Here is the first that was drawn with the last value
-# of every parameter. The plot shows its residuals where the default test sees most misfit.
+# Any one data set can be rebuilt and examined, provided that the contamination takes its random
+# numbers from `rng`. Here is the first that was drawn with the last value of every parameter. The
+# plot shows its residuals where the default test sees most misfit, even if that is only noise.
 
 # %%
 cell = {
@@ -237,7 +291,7 @@ book.figure(rdream.lack_of_fit(one.y, one.X, rng=seed).plot().figure, caption=f"
 # ## Swap other parts
 #
 # `rdream.parts` has more error laws, covariates and contaminations, and the paper's scenarios are
-# made of the same parts. Any SciPy distribution serves as an error law.
+# made of the same parts. A SciPy distribution of one variable serves as an error law.
 
 # %%
 harder = last.replace(name=f"{last.name}, t errors", errors=stats.t(2))
@@ -277,7 +331,7 @@ def summary(name, cells):
     if share != "as written":
         share = max(cells["rate"], key=float)
         spoiled = f", in {100 * float(share):g}% of the rows"
-    largest = cells["a"].max()
+    largest = max(cells["a"], key=lambda a: (abs(a), a))
     unknown = "size unknown, as a = 0 was not run"
     lines = {LOST: [], TOO_FEW: [], KEPT: [], unknown: []}
     for method, rows in cells[cells["rate"] == share].groupby("method", sort=False):
@@ -291,7 +345,8 @@ def summary(name, cells):
         if failures := rows["failures"].sum():
             figures += f" It gave no p-value on {failures:,} of {rows['reps'].sum():,} data sets."
         lines[verdict].append(f"- **{escape_markdown(label(method))}: {verdict}.**{figures}")
-    head = escape_markdown(f"Under {name}{spoiled}, with {reps:,} replications:")
+    runs = "1 replication" if reps == 1 else f"{reps:,} replications"
+    head = escape_markdown(f"Under {name}{spoiled}, with {runs}:")
     return "\n".join([head, "", *itertools.chain(*lines.values())])
 
 
@@ -303,8 +358,8 @@ book.say("\n\n".join([*notes, *(summary(name, cells) for name, cells in cases)])
 # A test *keeps its level* if the run shows that its size is below 0.10, twice what it should be. It
 # *loses its level* if the run shows that its size is above 0.10. Otherwise there are *too few
 # replications* to tell, and you can raise `reps`. The limits that decide this are exact one-sided
-# 95% confidence limits (Clopper-Pearson). Power is given only where the level is kept, since a test
-# that rejects true models proves nothing by rejecting a false one.
+# 95% confidence limits (Clopper-Pearson). Power is left out under the last two verdicts, since a
+# test that rejects true models proves nothing by rejecting a false one.
 #
 # Three more notebooks read the same file. [The paper under your contamination](17_stress.ipynb)
 # reruns the paper's tables, [More rows and more covariates](18_more_rows.ipynb) tries larger
