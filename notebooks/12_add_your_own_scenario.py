@@ -42,7 +42,6 @@ store = "build/store"
 import inspect
 import itertools
 
-import contaminations
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
@@ -57,6 +56,8 @@ from rdream.compendium.outputs.figures import label, literal
 from rdream.compendium.outputs.tables import escape_markdown
 
 book = Notebook(out, seed=seed, reps=reps, jobs=jobs, store=store)
+
+import contaminations  # in notebooks/, which the line above has put within reach
 
 # %% [markdown]
 # ## Keep the project's results safe

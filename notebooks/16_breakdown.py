@@ -40,7 +40,6 @@ store = "build/store"
 import inspect
 import warnings
 
-import contaminations
 import numpy as np
 import pandas as pd
 import seaborn as sns
@@ -56,6 +55,9 @@ from rdream.compendium.outputs.figures import draw_methods, label, legend, panel
 from rdream.compendium.outputs.tables import escape_markdown
 
 book = Notebook(out, seed=seed, reps=reps, jobs=jobs, store=store)
+
+import contaminations  # in notebooks/, which the line above has put within reach
+
 shares = sorted(set(shares) - {0})
 
 # %% [markdown]

@@ -1,6 +1,5 @@
 """What the tutorial and the chapter on one's own scenario say follows their parameters."""
 
-import importlib
 import re
 
 import pytest
@@ -13,7 +12,6 @@ TUTORIAL, SCENARIO = "01_tutorial", "12_add_your_own_scenario"
 @pytest.fixture
 def prose(run_cells, monkeypatch):
     """Runs a notebook, and returns all its computed sentences and captions."""
-    importlib.import_module("contaminations")  # run_cells expects to unload it
     said, create = [], Notebook.__init__
 
     def listen(self, *arguments, **options):

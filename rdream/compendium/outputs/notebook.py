@@ -33,6 +33,8 @@ def grounds(row: Mapping[str, str]) -> str:
 class Notebook:
     """Create one below a notebook's parameters cell.
 
+    The files in ``notebooks/`` can then be imported, wherever the notebook was opened.
+
     Parameters
     ----------
     out : path
@@ -47,6 +49,8 @@ class Notebook:
     ----------
     name : str
         The notebook's file name, without its suffix.
+    out : Path
+        The folder of its figures and tables.
     settings : dict
         The keyword arguments that hand all this to `rdream.simulate`.
     """
@@ -64,8 +68,9 @@ class Notebook:
         root, opened = project_root(), Path(os.environ.get("JPY_SESSION_NAME", "notebook"))
         self.name = os.environ.get("RDREAM_NOTEBOOK", opened.stem)
         self.settings: dict[str, Any] = dict(seed=seed, reps=reps, n_jobs=jobs, store=root / store)
-        self._sources = root / out, root / "figures"
-        self._folder = Path(os.environ.get("RDREAM_STAGE", root / out))
+        self.out = root / out
+        self._folder = Path(os.environ.get("RDREAM_STAGE", self.out))
+        sys.path.append(str(root / "notebooks"))
         self._verdicts: dict[tuple[str, str], tuple[dict[str, str], ...]] = {}
         if reps is not None and reps < FEW_REPS:
             self.say(f"**This run has only {reps} replications, so its verdicts are rough.**")
@@ -102,15 +107,16 @@ class Notebook:
         name: str,
         layout: pd.DataFrame | None = None,
         symbols: Mapping[str, str] | None = None,
+        title: str = "",
     ) -> None:
-        """Save a table as CSV, and any `layout` of it as Markdown and LaTeX.
+        """Save a table as CSV, and any `layout` of it as Markdown and LaTeX, below a `title`.
 
         `symbols` maps some of the layout's titles and labels to the LaTeX to print for them.
         """
         write_whole(self._folder / f"{name}.csv", tables.to_csv(table))
         if layout is not None:
-            write_whole(self._folder / f"{name}.md", tables.to_markdown(layout))
-            write_whole(self._folder / f"{name}.tex", tables.to_latex(layout, symbols))
+            write_whole(self._folder / f"{name}.md", tables.to_markdown(layout, title))
+            write_whole(self._folder / f"{name}.tex", tables.to_latex(layout, symbols, title))
 
     def verdict(
         self,
@@ -156,7 +162,7 @@ class Notebook:
 
     def result(self, name: str) -> Path:
         """Another notebook's output: from this run's folder, or else the committed one."""
-        for folder in self._sources:
+        for folder in (self.out, project_root() / "figures"):
             if (folder / name).is_file():
                 return folder / name
         raise FileNotFoundError(f"There is no result {name}; run make first.")

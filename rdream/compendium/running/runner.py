@@ -17,6 +17,7 @@ import nbformat
 import papermill
 import yaml
 from nbclient.exceptions import DeadKernelError
+from papermill.translators import PythonTranslator
 
 from rdream.compendium import write_whole
 from rdream.compendium.running import kernel
@@ -121,9 +122,15 @@ def _refuse_early_exit(notebook: Any) -> None:
 
 
 def _portable(notebook: Any) -> str:
-    """Without times, paths and random ids, so that a rerun changes the file only for cause."""
+    """Without times, paths and random ids, so that a rerun changes the file only for cause.
+
+    It also loses the `out` that it was given, so that a reader who runs it overwrites nothing.
+    """
+    kept = {k: v for k, v in notebook.metadata.papermill.parameters.items() if k != "out"}
     notebook.metadata = METADATA
     for number, cell in enumerate(notebook.cells):
+        if "injected-parameters" in cell.metadata.get("tags", ()):
+            cell.source = PythonTranslator.codify(kept, "Any values here override those above.")
         cell.id = f"cell-{number}"
         cell.metadata = {"tags": tags} if (tags := cell.metadata.get("tags")) else {}
     return str(nbformat.writes(notebook)) + "\n"
