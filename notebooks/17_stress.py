@@ -33,7 +33,12 @@
 #
 # Such a run prints its answer, and writes to `build/params/figures/`. There `stress.md` has the
 # answer, `stress.png` the figure and `stress.csv` every rate. The tables are `stress_table1`,
-# `stress_table2` and `stress_figure3`. Your copy of this page is in `build/params/executed/`.
+# `stress_table2` and `stress_figure3`. Your copy of this page is in `build/params/executed/`. The
+# next run replaces them all. To keep a run, give it folders of its own:
+#
+# ```sh
+# make stress PARAMS='contamination: stuck_value' OUT=build/stuck EXECUTED=build/stuck
+# ```
 #
 # The paper's designs have at most 200 rows, and outliers that are harmless there can do harm in a
 # larger sample. [More rows and more covariates](18_more_rows.ipynb) takes the same `contamination`
@@ -53,13 +58,13 @@ store = "build/store"
 
 # %%
 import sys
+import textwrap
 
-import contaminations
 import pandas as pd
 
 import rdream
 from rdream.compendium import Notebook
-from rdream.compendium.cases import ADVICE, cases_of, command, in_one_table
+from rdream.compendium.cases import ADVICE, cases_of, command, in_one_table, replaced
 from rdream.compendium.level import HIGHEST_SIZE, KEPT, LOST, MOST_MISSING, TOO_FEW, judge_level
 from rdream.compendium.outputs.figures import draw_methods, label, legend, literal, panels, typeset
 from rdream.compendium.outputs.tables import escape_markdown
@@ -68,6 +73,8 @@ from rdream.compendium.paper.estimates import Estimate, rate
 from rdream.scenarios import H11, H12, H21, H22, H31
 
 book = Notebook(out, seed=seed, reps=reps, jobs=jobs, store=store)
+
+import contaminations  # in notebooks/, which the line above has put within reach
 
 # %% [markdown]
 # ## The contamination
@@ -149,16 +156,22 @@ yours = {
 }
 PAPER = "the paper's contamination"
 everything = {PAPER: papers, **yours}
+titles = {PAPER: PAPER} | {name: case.title for name, case in cases.items()}
+under = "; ".join(case.title for case in cases.values())
 
 # %% tags=["hide-input"]
 table = in_one_table([rates for found in everything.values() for rates in found.values()])
 table = table.drop_duplicates()  # Figure 3 is the same for every `rate` in a sweep
+notice = replaced(book.out / "stress.csv", table, ours=["paper"])
 
 # %% [markdown]
 # ## Tables 1 and 2
 #
 # The layout is the paper's. Each cell is the rejection rate under your contamination. In brackets
 # is the rate that this run found under the paper's contamination.
+#
+# At $a = 0$ the two models of a table are one design. Each has its own data sets, so their sizes
+# are two draws, and differ only by chance.
 
 
 # %% tags=["hide-input"]
@@ -177,14 +190,17 @@ def layout(place, block, compare):
 for place, block, name in (("Table 1", "error", "table1"), ("Table 2", "p", "table2")):
     plain = layout(place, block, compare=False)
     rows = table[table["scenario"].isin(papers[place]["scenario"])]
-    book.save(rows, f"stress_{name}", plain, printed.symbols(plain))
-    book.say(f"**{place}**")
+    title = f"The designs of {place} under {under}: rejection rates in {reps:,} replications."
+    book.save(rows, f"stress_{name}", plain, printed.symbols(plain), title)
+    book.say(f"**{escape_markdown(title)}**")
     book.show(layout(place, block, compare=True))
 
 # %% [markdown]
 # ## The sizes of Figure 3
 #
-# Here the model is always true, and `rate` is the share of spoiled rows.
+# Here the model is always true, and `rate` is the share of spoiled rows. Under your contamination,
+# the design with $p = 8$ is that of Table 1 with normal errors and $a = 0$. So at the same `rate`
+# and $n$, its sizes are a further draw of those above.
 
 
 # %% tags=["hide-input"]
@@ -196,7 +212,11 @@ def sizes_by_share(rates):
 
 blocks = {case: sizes_by_share(found["Figure 3"]) for case, found in everything.items()}
 sizes = pd.concat(blocks, names=["contamination"])
-book.save(table[table["scenario"] == "H31"], "stress_figure3", sizes)
+title = f"The designs of Figure 3 under {under}: sizes in {reps:,} replications."
+if "rate" in yours[next(iter(cases))]["Figure 3"]:
+    title += " Here the share of spoiled rows is the one in the column rate."
+book.save(table[table["scenario"] == "H31"], "stress_figure3", sizes, title=title)
+book.say(f"**{escape_markdown(title)}**")
 book.show(sizes)
 
 # %% [markdown]
@@ -214,7 +234,7 @@ figure, spare = panels(figsize=(8.4, 0.8 + 2.3 * len(everything)))
 spare.remove()
 strips = figure.subfigures(len(everything))
 for strip, (case, found) in zip(strips, everything.items(), strict=True):
-    strip.suptitle(literal(case), fontweight="bold")
+    strip.suptitle(literal(textwrap.fill(titles[case], 80)), fontweight="bold")
     axes = strip.subplots(1, len(PANELS), sharey=True)
     for ax, (place, cells, x) in zip(axes, PANELS, strict=True):
         rates = found[place].query(f"n == 200 and {cells}")
@@ -341,7 +361,9 @@ def keep_level(rates, place, methods, wanted=KEPT):
         "{} {largest size:.3f}, limits {lower limit:.3f} and {upper limit:.3f}".format(test, **row)
         for test, row in found.items()
     )
-    return ruling(parts, f"largest size: {evidence}")
+    cells = " and ".join(f"p = {p}" for p in sorted(rates["p"].unique()))
+    scope = f" among the cells with {cells}" if place == "Table 2" else ""
+    return ruling(parts, f"largest size{scope}: {evidence}")
 
 
 def lose_level(rates, place, methods):
@@ -431,7 +453,7 @@ verdicts = pd.DataFrame(
     [row_for(case, *conclusion) for case in everything for conclusion in CONCLUSIONS],
     columns=["contamination", "place", "finding", "conclusion", "verdict", "evidence"],
 )
-book.save(verdicts, "stress_conclusions")
+book.save(verdicts.assign(under=verdicts["contamination"].map(titles)), "stress_conclusions")
 book.show(verdicts)
 book.say(printed.troubles(table))
 
@@ -441,12 +463,16 @@ book.say(printed.troubles(table))
 # %%
 ORDER = [FAILS, UNJUDGED, TOO_FEW, HOLDS]
 SENTENCES = {
-    FAILS: "In {place}, {finding} ({evidence}). That contradicts the paper's conclusion that "
-    "{conclusion}.",
+    FAILS: "In {place}, {finding} ({evidence}). So the paper's conclusion that {conclusion} "
+    "does not carry over to this contamination.",
     UNJUDGED: "In {place}, {finding} ({evidence}). So we cannot judge whether {conclusion}.",
     TOO_FEW: "In {place}, there are too few replications to tell whether {conclusion}.",
     HOLDS: "In {place}, {finding}, as the paper concludes.",
 }
+ONE_DESIGN = (
+    "Table 1 with normal errors and Figure 3 with p = 8 share one true model. Where they spoil the "
+    "same share of rows, their sizes are draws of one design, and differ only by chance."
+)
 PLURALS = {FAILS: "fail", UNJUDGED: UNJUDGED, TOO_FEW: f"have {TOO_FEW}", HOLDS: "hold"}
 
 
@@ -483,6 +509,7 @@ def summary(case):
         for row in rows[rows["verdict"] == verdict].to_dict("records"):
             lines.append(SENTENCES[verdict].format(**row))
     lines += [our_test(yours[case])] if ours else []
+    lines.append(ONE_DESIGN)
     if (rows["verdict"] == TOO_FEW).any():
         lines.append("To decide more, raise reps in PARAMS.")
     return lines
@@ -502,3 +529,5 @@ book.save(table, "stress", pd.DataFrame(lines, columns=["contamination", "answer
 answer = "\n\n".join([*("\n- ".join(lines) for lines in answers.values()), scope])
 book.say(f"{escape_markdown(answer)}\n\n    {further}")
 print(f"\n{answer}\n\n    {further}\n", file=sys.__stdout__, flush=True)  # for make's terminal
+if notice:
+    book.hint(notice)

@@ -27,8 +27,9 @@
 # ```
 #
 # Such a run prints its answer, and writes `more_rows.png` and `more_rows.csv` to
-# `build/params/figures/`. You can also set `ns`, the numbers of rows. OPG takes far longer than the
-# other tests in a large sample, so it stops at `opg_up_to` rows.
+# `build/params/figures/`, in place of the last run's. To keep a run, add
+# `OUT=build/mine EXECUTED=build/mine` to its command. You can also set `ns`, the numbers of rows.
+# OPG takes far longer than the other tests in a large sample, so it stops at `opg_up_to` rows.
 
 # %% tags=["parameters"]
 contamination = None
@@ -46,13 +47,14 @@ store = "build/store"
 # %%
 import dataclasses
 import sys
+import textwrap
 
 import numpy as np
 import pandas as pd
 
 import rdream
 from rdream.compendium import Notebook
-from rdream.compendium.cases import ADVICE, Case, cases_of, in_one_table
+from rdream.compendium.cases import ADVICE, Case, cases_of, in_one_table, replaced
 from rdream.compendium.level import HIGHEST_SIZE, KEPT, LOST, MOST_MISSING, TOO_FEW, judge_level
 from rdream.compendium.outputs.figures import draw_methods, label, legend, literal, panels, typeset
 from rdream.compendium.outputs.tables import escape_markdown
@@ -180,7 +182,8 @@ book.figure(
 # leave those residuals positive on average. We therefore run Guo-Wang-Zhu with an intercept too.
 
 # %%
-RDREAM, INTERCEPT = ["opg", "dee"], "gwz, intercept"
+RDREAM, INTERCEPT = ["opg", "dee"], "gwz+intercept"
+SAVED_AS = "gwz, intercept"  # in more_rows.csv, and in the store, where Study 3 has the other name
 METHODS = [*RDREAM, "gwz", INTERCEPT]
 
 
@@ -190,13 +193,13 @@ def sizes_of(scenario, grid):
     runs = [
         (scenario, ["opg", "dee", "gwz"], small),
         (scenario, ["dee", "gwz"], large),
-        (scenario.replace(model=rdream.Linear()), {INTERCEPT: "gwz"}, ns),
+        (scenario.replace(model=rdream.Linear()), {SAVED_AS: "gwz"}, ns),
     ]
     return pd.concat(
         rdream.simulate(design, methods=methods, **grid | {"n": some}, **book.settings)
         for design, methods, some in runs
         if some
-    )
+    ).replace({"method": {SAVED_AS: INTERCEPT}})
 
 
 def under(case, scenario):
@@ -223,12 +226,14 @@ found[CLEAN] = {study: without_outliers(scenario) for study, scenario in STUDIES
 
 # %% tags=["hide-input"]
 table = in_one_table([rates for studies in found.values() for rates in studies.values()])
+table = table.replace({"method": {INTERCEPT: SAVED_AS}})
+notice = replaced(book.out / "more_rows.csv", table, ours=list(NAMES.values()))
 book.save(table, "more_rows")
 
 figure, spare = panels(figsize=(8.4, 0.8 + 2.3 * len(found)))
 spare.remove()
 for strip, (kind, studies) in zip(figure.subfigures(len(found)), found.items(), strict=True):
-    strip.suptitle(literal(kind), fontweight="bold")
+    strip.suptitle(literal(textwrap.fill(kind, 80)), fontweight="bold")
     axes = strip.subplots(1, len(STUDIES), sharey=True)
     for ax, study in zip(axes, STUDIES, strict=True):
         rates = studies[study] if study in studies else found[PAPER][study]
@@ -244,8 +249,8 @@ book.figure(
     legend(figure),
     "more_rows",
     "The model is true throughout, so every curve should stay on the 5% line. OPG is run up to "
-    f"{last_opg:,} rows. Apart from their outliers, Studies 1 and 3 are the same design. Bands are "
-    "two standard errors.",
+    f"{last_opg:,} rows. Apart from their outliers, Studies 1 and 3 are the same design, so under "
+    "the same outliers their panels are two draws of it. Bands are two standard errors.",
 )
 blocks = {
     (kind, study): rates.assign(test=rates["method"].map(label)).pivot_table(
@@ -367,7 +372,7 @@ def by_bandwidth(y, X):
 
 
 draws = measure(H21, by_bandwidth, book.settings, n=200, p=ps, a=[0, 1])
-tried = rdream.rejection_rates(draws)
+tried = rdream.rejection_rates(draws).assign(contamination=NAMES[PAPER])
 peaks = tried.query("a == 1").groupby(["p", "method"], sort=False)["rejection_rate"].idxmax()
 best = tried.merge(tried.loc[peaks, ["p", "method", "bandwidth"]])
 book.save(best, "more_covariates")
@@ -381,6 +386,7 @@ for ax, a in zip(axes, (1, 0), strict=True):
     ax.set(title="power, $a = 1$" if a else "size", xticks=ps, xlabel="covariates $p$")
     ax.set_ylim(0, 1.03 if a else max(ax.get_ylim()[1], HIGHEST_SIZE))
 axes[0].set_ylabel("rejection rate")
+figure.suptitle(f"{PAPER} of Study 2, rate = {best['rate'].iloc[0]}", fontweight="bold")
 book.figure(
     legend(figure),
     "more_covariates",
@@ -446,7 +452,7 @@ book.verdict(
     ours=True,
     note=remarks,
 )
-book.say(printed.troubles(table, best))
+book.say(printed.troubles(table.replace({"method": {SAVED_AS: INTERCEPT}}), best))
 
 # %% [markdown]
 # ### Study 2's other misfits
@@ -460,7 +466,7 @@ others = pd.concat(
     rdream.rejection_rates(measure(H, by_bandwidth, book.settings, n=200, p=max(ps), a=[0.4, 1]))
     for H in (H22, H23)
 )
-book.save(others, "more_covariates_misfits")
+book.save(others.assign(contamination=NAMES[PAPER]), "more_covariates_misfits")
 
 # %% tags=["hide-input"]
 tops = others.pivot_table("rejection_rate", ["scenario", "a"], "method", aggfunc="max")
@@ -492,13 +498,19 @@ def finding(sizes):
     return f"{test} {LOST if verdict == LOST else 'is undecided'} (size {course(sizes)})"
 
 
+ONE_DESIGN = (
+    "With the same outliers, Studies 1 and 3 are one design. Their sizes are two draws of it, and "
+    "differ only by chance."
+)
+
+
 def summary(kind):
     lines = [f"Under {kind}, with {reps:,} replications:"]
     lines += [unchanged[kind]] if kind in unchanged else []
     for study, rates in found[kind].items():
         lead = f"{study}'s design, p = {rates['p'].iloc[0]}"
         lines.append("\n  - ".join([lead, *(f"{finding(of(rates, m))}." for m in METHODS)]))
-    return "\n- ".join(lines)
+    return "\n- ".join(lines + [ONE_DESIGN] * (kind != PAPER))
 
 
 def losses(kind):
@@ -528,3 +540,5 @@ on_covariates = [f"{comparison} {remarks}", elsewhere]
 book.answer(escape_markdown("\n\n".join([*yours, *on_rows, *on_covariates])))
 if yours:  # for the reader who ran make
     print(*yours, MEANING, sep="\n\n", end="\n\n", file=sys.__stdout__, flush=True)
+if notice:
+    book.hint(notice)

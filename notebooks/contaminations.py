@@ -23,6 +23,8 @@ True, False or None, you can set or sweep it:
 The name `rate` always means the share of spoiled rows. If the design also uses a parameter's name,
 such as `p` or `a`, the two are kept apart, and the results call yours `own_p` or `own_a`.
 
+Do not draw from np.random or random: such a run cannot be repeated from its seed.
+
 Each notebook first tries the function on a few data sets. It stops at a mistake, such as a missing
 return or a NaN, and tells you if the data come back unchanged.
 

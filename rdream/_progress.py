@@ -5,6 +5,7 @@ A simulation knows how much work it has, so `progress_meter` draws a bar. One te
 library call still shows that it is running.
 """
 
+import functools
 import os
 import sys
 import threading
@@ -94,6 +95,13 @@ def progress_meter(total: int, label: str, enabled: bool) -> Iterator[Callable[[
             yield bar.update
     else:
         yield log
+
+
+@functools.cache
+def tell_terminal(text: str) -> None:
+    """Under make, a warning stays in the notebook's cells. So say it on the terminal too, once."""
+    if "RDREAM_NOTEBOOK" in os.environ:
+        Stderr().write(f"{text}\n")
 
 
 class Stderr:

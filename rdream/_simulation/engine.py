@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rdream._progress import Stderr, progress_meter
+from rdream._progress import Stderr, progress_meter, tell_terminal
 from rdream._simulation.chance import is_loose_test, loose_part
 from rdream._simulation.replication import Cell, Records, Test, checksums, differ, run_chunk
 from rdream._simulation.reuse import PROBES, Shelf, code_of
@@ -27,6 +27,11 @@ MOST_ROWS = 100_000  # in one task's data sets together, which does the same whe
 CHEAPER_TO_DRAW = 10  # drawing a data set takes about a tenth of the time of testing it
 SPOT = 50  # the caller draws one data set in this many again, to check a worker
 RTOL, ATOL = 1e-9, 1e-12  # far more than two machines' rounding, and far less than an edit
+LOOSE = (
+    "draws random numbers from outside rng, as from np.random or random, or keeps state. So this "
+    "runs in one process, and its results are not stored and cannot be repeated from the seed. "
+    "Give it an rng argument and draw from that; with SciPy, pass random_state=rng."
+)
 
 
 @dataclass
@@ -65,12 +70,8 @@ class Study:
         tests = self.tests.items() if sound and check_tests else ()
         loose = [label for label, test in tests if is_loose_test(sound[0], test)]
         for who in [*dict.fromkeys(blamed.values()), *(f"Method {name!r}" for name in loose)]:
-            warnings.warn(
-                f"{who} draws random numbers from outside rng, or keeps state. So this runs in "
-                "one process, and its results are not stored and cannot be repeated from the "
-                "seed. Give it an rng argument; with SciPy, pass random_state=rng.",
-                stacklevel=4,
-            )
+            warnings.warn(f"{who} {LOOSE}", stacklevel=4)
+            tell_terminal(f"Hint: {who.partition(' of scenario ')[0]} {LOOSE}")
         return {*blamed, *loose}
 
     def _open_store(self, store: Path, shelves: Shelves) -> None:

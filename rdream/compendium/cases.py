@@ -1,11 +1,14 @@
 """The contamination that a reader names in PARAMS, with one case for each setting to run."""
 
 import inspect
+import io
 import itertools
 import json
 import shlex
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
@@ -15,7 +18,8 @@ import yaml
 
 from rdream import parts
 from rdream._simulation.scenario import Part, Scenario, Value
-from rdream.compendium.catalogue import changes_data, contaminations_in, own_name
+from rdream.compendium.catalogue import DESIGN, changes_data, contaminations_in, own_name
+from rdream.compendium.outputs.tables import to_csv
 from rdream.scenarios import H11
 
 Grid = Mapping[str, Any]
@@ -89,7 +93,7 @@ def cases_of(contamination: object, parameters: object, module: ModuleType) -> d
     for combination in itertools.product(*values.values()):
         given = dict(zip(values, combination, strict=True))
         in_force = example.parameters(**given)  # this refuses a parameter that does not exist
-        own = {k: v for k, v in in_force.items() if k not in ("n", "p", "a", "error")}
+        own = {k: v for k, v in in_force.items() if k not in DESIGN}
         cases[_titled(contamination, given)] = Case(contamination, function, own)
     return cases
 
@@ -99,6 +103,28 @@ def in_one_table(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
     table = pd.concat(tables, ignore_index=True)
     first, results = ["scenario", "contamination"], list(tables[0].loc[:, "method":"nonconverged"])
     return table[[*first, *table.columns.drop(first + results), *results]]
+
+
+def replaced(path: Path, table: pd.DataFrame, ours: Sequence[str]) -> str:
+    """A notice if `path` holds other cases than this `in_one_table`, apart from those `ours`."""
+
+    def whose(text: str) -> str:
+        rates = pd.read_csv(io.StringIO(text), dtype=str, keep_default_na=False)
+        rows = rates[(rates["scenario"] == "H11") & ~rates["contamination"].isin(ours)]
+        settings = rows.loc[:, :"method"].drop(
+            columns=["scenario", "method", *DESIGN], errors="ignore"
+        )
+        cases = ({k: v for k, v in row.items() if v} for row in settings.to_dict("records"))
+        return "; ".join(sorted({_titled(case.pop("contamination"), case) for case in cases}))
+
+    with suppress(OSError, ValueError, KeyError):  # there is no such file, or no run wrote it
+        if (before := whose(path.read_text("utf-8"))) not in ("", whose(to_csv(table))):
+            return (
+                f"This run replaces the results under {before}. To keep both, run that one again "
+                "with folders of its own, by adding OUT=build/mine EXECUTED=build/mine to its make "
+                "command. Replications that are in the store are not computed again."
+            )
+    return ""
 
 
 def command(target: str, contamination: str, parameters: Mapping[str, Any]) -> str:

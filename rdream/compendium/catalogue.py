@@ -10,8 +10,9 @@ from rdream._simulation.replication import DATA_STREAM, Cell
 from rdream._simulation.scenario import RESERVED, SUPPLIED, Part, Scenario
 from rdream._simulation.simulate import grid_cells
 
-# The names that the notebooks' designs, or `simulate` itself, give another meaning.
-TAKEN = {"n", "p", "a", "error", *RESERVED} - SUPPLIED["contamination"]
+DESIGN = "n", "p", "a", "error"  # the parameters of the notebooks' designs
+# The names that those designs, or `simulate` itself, give another meaning.
+TAKEN = {*DESIGN, *RESERVED} - SUPPLIED["contamination"]
 TRIALS = range(20)  # the replications to try, as a contamination may spare some by chance
 
 

@@ -4,18 +4,13 @@ import itertools
 import os
 import re
 import shutil
-import sys
 
-import jupytext
-import matplotlib
 import nbformat
 import pandas as pd
 import pytest
-from matplotlib.figure import Figure
 
 import rdream
 from rdream._simulation.simulate import grid_cells
-from rdream.compendium import Notebook
 
 TINY = """# %% tags=["parameters"]
 reps = 1
@@ -30,25 +25,6 @@ from rdream.compendium.outputs.notebook import Notebook
 Notebook(out).save(pd.DataFrame({"reps" + title: [reps * size for size in sizes]}), "tiny")
 assert reps != 13, "an unlucky number"
 """
-CONTAMINATIONS = """
-def slipped_decimal(y, rows, factor=10):
-    y[rows] *= factor
-    return y
-
-def spike(rng, y, rows, p=0.5, side="up"):
-    y[rows] += (8 if side == "up" else -8) * (rng.random(len(rows)) < p)
-    return y
-
-def rounded(X, y):
-    return X.round(1), y
-"""
-
-
-@pytest.fixture
-def contaminations(project):
-    path = project / "notebooks" / "contaminations.py"
-    path.write_text(CONTAMINATIONS)
-    return path
 
 
 @pytest.fixture
@@ -105,31 +81,10 @@ def test_make_paper_runs_the_report_last_and_none_of_our_chapters(make):
     assert last == "13"
 
 
-@pytest.fixture
-def run_cells(project, contaminations, monkeypatch):
-    """Runs a notebook in this process and without rendering, which is far quicker than make."""
-    monkeypatch.syspath_prepend(contaminations.parent)
-    monkeypatch.setattr(Figure, "savefig", lambda self, file, **_: file.write(b"\x89PNG\r\n\x1a\n"))
-
-    def run(name, **parameters):
-        said, variables = [], {"__name__": "__main__"}
-        monkeypatch.setenv("RDREAM_NOTEBOOK", name)
-        monkeypatch.setattr(Notebook, "say", lambda self, text: said.append(text))
-        parameters |= {"jobs": 1, "out": project / "out", "store": project / "store"}
-        with matplotlib.rc_context():
-            for cell in jupytext.read(project / "notebooks" / f"{name}.py").cells:
-                if cell.cell_type == "code":
-                    exec(cell.source, variables)
-                if "parameters" in cell.metadata.get("tags", ()):
-                    variables |= parameters
-        return said[-1]
-
-    yield run
-    sys.modules.pop("contaminations")
-
-
 def test_stress_sweeps_two_parameters_beside_the_papers_rows(project, run_cells, contaminations):
-    contaminations.write_text(CONTAMINATIONS + "def broken_but_not_named(y, row):\n    pass\n")
+    contaminations.write_text(
+        contaminations.read_text() + "def broken_but_not_named(y, row):\n    pass\n"
+    )
     short = {"amplitudes": [0, 1], "shares": [0.1], "reps": 2}
     sweep = {"p": [0.2, 1], "side": ["down"]}
     run_cells("17_stress", contamination="spike", parameters=sweep, **short)
@@ -149,14 +104,38 @@ def test_stress_sweeps_two_parameters_beside_the_papers_rows(project, run_cells,
         run_cells("17_stress", contamination="spoke")
 
 
-def verdicts(project, run_cells, monkeypatch, reps, bad_size, gwz=0.9, **parameters):
+def test_a_readers_run_says_whose_it_is_and_whose_it_replaces(
+    project, run_cells, contaminations, capfd
+):
+    source = "import random\ndef my_own(y, rows, note='50%'):\n    y[rows] += random.random()\n"
+    contaminations.write_text(contaminations.read_text() + source + "    return y\n")
+    short = {"amplitudes": [0, 1], "shares": [0.1], "reps": 2}
+    for _ in range(2):
+        run_cells("17_stress", contamination="slipped_decimal", **short)
+    assert "Hint" not in capfd.readouterr().err
+    with pytest.warns(UserWarning, match="outside rng"):
+        run_cells("17_stress", contamination="my_own", **short)
+    hints = [line for line in capfd.readouterr().err.splitlines() if line.startswith("Hint")]
+    assert len(hints) == 2 and "(my_own) draws" in hints[0] and "rng argument" in hints[0]
+    assert "under slipped_decimal, factor = 10, rate = 0.1. To keep both" in hints[1]
+    for name in ("table1", "table2", "figure3"):
+        made = project / "out" / f"stress_{name}"
+        assert r"my\_own, note = 50%, rate = 0.1" in made.with_suffix(".md").read_text()
+        assert r"own, note = 50\%, rate = 0.1" in made.with_suffix(".tex").read_text()
+    conclusions = pd.read_csv(project / "out" / "stress_conclusions.csv")
+    assert conclusions["under"].iloc[-1] == "my_own, note = 50%, rate = 0.1"
+
+
+def verdicts(project, run_cells, monkeypatch, reps, bad_size, gwz=0.9, table2=None, **parameters):
     """The answer and verdicts when OPG has `bad_size` in one cell of Table 1, under a spike."""
 
-    def rate(name, method, n, a, error=None, **_):
+    def rate(name, method, n, a, error=None, p=None, **_):
         if a:
             return {"opg": 0.7, "dee": 0.5, "wq": 0.1}[method]
         if (name, method, n, error) == ("H12, spike", "opg", 60, "normal"):
             return bad_size
+        if table2 and (name, method) == ("H21, spike", "dee"):
+            return table2[p]
         return gwz if method == "gwz" else 0.0
 
     def simulate(scenarios, methods, reps, seed, n_jobs, store, **grid):
@@ -192,9 +171,15 @@ def test_one_bad_design_fails_and_comes_first(project, run_cells, monkeypatch):
     head, first, *_ = answer.splitlines()
     assert "spike" in head and "300 replications" in head and "unchanged" not in answer
     assert first.startswith("- In Table 1, OPG loses its level (largest size: OPG 0.180")
-    assert first.endswith("contradicts the paper's conclusion that OPG and DEE keep their level.")
+    assert first.endswith("OPG and DEE keep their level does not carry over to this contamination.")
     assert "). So we cannot judge whether OPG has more power than DEE." in answer
     assert "- In Figure 3, Guo-Wang-Zhu loses its level, as the paper concludes." in answer
+
+
+def test_each_largest_size_of_table_2_names_its_cells(project, run_cells, monkeypatch):
+    answer, _ = verdicts(project, run_cells, monkeypatch, 300, 0, table2={2: 0.5, 4: 0.3})
+    assert re.search(r"cells with p = 2 and p = 4: OPG [^;]*; DEE 0.500", answer)
+    assert re.search(r"cells with p = 4: OPG [^;]*; DEE 0.300", answer)
 
 
 def test_a_rival_that_keeps_its_level_is_said_to(project, run_cells, monkeypatch):
@@ -215,6 +200,7 @@ def test_more_rows_answers_for_a_readers_outliers(project, run_cells, contaminat
     idle, bent = printed.out.split("Under own_control")[1:]
     assert "came back unchanged" in idle and "came back unchanged" in printed.err
     assert "DEE loses its level" in bent and "keeps its level" not in idle + bent
+    assert "Studies 1 and 3 are one design" in bent
     table = pd.read_csv(project / "out" / "more_rows.csv")
     counts = {"own_control": 2 * 3 * 7, "paper": 3 * 7, "none": 3 * 7, "control": 2 * 7}
     assert table["contamination"].value_counts().to_dict() == counts
@@ -224,6 +210,8 @@ def test_more_rows_answers_for_a_readers_outliers(project, run_cells, contaminat
     direct = rdream.simulate(rdream.scenarios.H21, methods=wide, a=[0, 1], reps=5, seed=1)
     assert best.loc["wq", "bandwidth"].tolist() == [2.4, 2.4]
     assert best.loc["wq", "rejection_rate"].tolist() == direct["rejection_rate"].tolist()
+    run_cells("18_more_rows", **short)
+    assert "under own_control, own_p = 0; own_control, own_p = 3. To" in capfd.readouterr().err
     with pytest.raises(ValueError, match="parameters belong to a contamination"):
         run_cells("18_more_rows", parameters={"p": 1})
 
@@ -233,7 +221,7 @@ def test_more_rows_answers_for_a_readers_outliers(project, run_cells, contaminat
 )
 def test_a_mistake_is_found_before_any_simulation(notebook, run_cells, contaminations, monkeypatch):
     monkeypatch.delattr(rdream, "simulate")
-    contaminations.write_text(CONTAMINATIONS.replace("factor\n    return y", "factor"))
+    contaminations.write_text(contaminations.read_text().replace("factor\n    return y", "factor"))
     with pytest.raises(rdream.ScenarioError, match="slipped_decimal.*`return y`"):
         run_cells(notebook, contamination="slipped_decimal")
 

@@ -69,6 +69,7 @@ needs_latex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex 
 def test_every_table_compiles_and_fits_the_page(root, tmp_path):
     names = ["σ = 2, χ² ≥ −1", "Ωλς x₁ 5 µg ½ ℃ Größe ą é 中 🙂", r"$\foo$ {", "*", "[x] \x07"]
     made = [tables.to_latex(frame) for frame in (ODD, pd.DataFrame({"name": names}))]
+    made += [tables.to_latex(ODD, title=" ".join(names) + "\n\n50% a_b & " + "W" * 90)]
     assert r"$\sigma$ = 2, $\chi$\textsuperscript{2} $\geq$ $-$1" in made[1]
     saved = [path.read_text("utf-8") for path in root.glob("figures/*.tex")]
     assert faults_in_print(made + saved, tmp_path) == []
@@ -139,8 +140,7 @@ def test_plot_rates_takes_any_value_of_a_parameter(values):
 
 
 def test_a_method_keeps_its_marker_and_colour():
-    by_title = {title: name for name, (title, *_) in LOOKS.items()}  # a method may have two names
-    methods, seen = [*by_title.values(), "mine", "yours"], set()
+    methods, seen = [*LOOKS, "mine", "yours"], set()
     for some in (methods, methods[::-1], ["yours", "dee"]):
         rates = made_up_rates(some, scenario=["one"], a=[0])
         figure, ax = panels()

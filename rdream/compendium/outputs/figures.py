@@ -29,7 +29,6 @@ LOOKS = {
     "panel": ("classical panel", "#009E73", "-.", "h"),
     "rainbow": ("rainbow", "#56B4E9", ":", "d"),
 }
-LOOKS["gwz, intercept"] = LOOKS["gwz+intercept"]
 # Any other method takes the next colour and marker when it is first drawn, and keeps them.
 _spare = zip(cycle(("#332288", "#999933", "#44AA99", "#AA4499")), cycle("*x+1234"))
 _looks = dict(LOOKS)

@@ -57,11 +57,14 @@ ACCENTS = dict(
 LOOKALIKES = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True))
 
 
-def tabular(heads: Rows, body: Rows, labels: int, symbols: Mapping[str, str]) -> str:
+def tabular(
+    heads: Rows, body: Rows, labels: int, symbols: Mapping[str, str], title: str = ""
+) -> str:
     """The first `labels` columns name the rows; `symbols` has LaTeX for some cells' text."""
     fits = len(heads + body) <= PAGE_ROWS and _ruled_width(heads, body, symbols) <= LINE - INDENT
     lines = (_ruled if fits else _wrapped)(heads, body, labels, symbols)
-    return "\n".join([OPENING, *lines, "}", ""])
+    above = [rf"{{\raggedright {_breakable(title, LINE)}\par}}\nopagebreak"] if title else []
+    return "\n".join([OPENING, *above, *lines, "}", ""])
 
 
 def escape(text: str) -> str:

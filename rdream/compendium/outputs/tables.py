@@ -20,21 +20,22 @@ def to_csv(table: pd.DataFrame) -> str:
     return str(safe.to_csv(index=False, float_format="%.6g", lineterminator="\n"))
 
 
-def to_markdown(table: pd.DataFrame) -> str:
+def to_markdown(table: pd.DataFrame, title: str = "") -> str:
     heads, body = _cells(table)
     titles = [" ".join(filter(None, parts)) for parts in zip(*heads, strict=True)]
     lines = ["| " + " | ".join(map(escape_markdown, row)) + " |" for row in (titles, *body)]
-    return "\n".join([lines[0], "|" + " --- |" * len(titles), *lines[1:], ""])
+    above = [escape_markdown(_text(title)), ""] if title else []
+    return "\n".join([*above, lines[0], "|" + " --- |" * len(titles), *lines[1:], ""])
 
 
 def escape_markdown(text: str) -> str:
     return re.sub(r"([\\`*_\[\]<>|$&~])", r"\\\1", text)
 
 
-def to_latex(table: pd.DataFrame, symbols: Mapping[str, str] | None = None) -> str:
+def to_latex(table: pd.DataFrame, symbols: Mapping[str, str] | None = None, title: str = "") -> str:
     """`symbols` has the LaTeX to print in place of some titles and labels."""
     labels = sum(name is not None for name in table.index.names)
-    return latex.tabular(*_cells(table), labels, symbols or {})
+    return latex.tabular(*_cells(table), labels, symbols or {}, _text(title))
 
 
 def to_html(table: pd.DataFrame) -> str:
