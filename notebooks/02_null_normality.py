@@ -16,9 +16,10 @@
 # variance that it calls $\mathrm{Var}$. Its Corollary 1 says that $S_n^2$ tends to $\chi^2_1$.
 # Does the statistic get there, and how close is it at the bandwidths that the paper recommends?**
 #
-# We draw $y = u + \varepsilon$ with standard normal covariates and errors. The line that we fit has
-# no intercept, because that matches the numbers that the paper prints. In this chapter $S_n$ is the
-# theorem's statistic, before the adjustment for small samples.
+# We draw $y = u + \varepsilon$ with standard normal covariates. The errors are standard normal too,
+# except in the section [Under outliers and heavy tails](#under-outliers-and-heavy-tails). The line
+# that we fit has no intercept, because that matches the numbers that the paper prints. In this
+# chapter $S_n$ is the theorem's statistic, before the adjustment for small samples.
 #
 # Each simulated data set is a *replication*. Large samples are slow, so they get fewer. The
 # uncertainty that comes from having only so many is the *Monte Carlo standard error*. Throughout
@@ -29,6 +30,7 @@
 # %% tags=["parameters"]
 limit_ns = [50, 400, 3200, 25600]  # for the approach to the limit
 opg_up_to = 3200
+outlier_ns = [200, 1600]  # for the other laws of the errors
 ns = [60, 200, 800, 3200]  # for the paper's own bandwidths
 p = 8
 full_up_to = 600
@@ -46,6 +48,7 @@ import pandas as pd
 from scipy import stats
 
 import rdream
+from rdream._published.gradients import local_slopes
 from rdream.compendium import Notebook
 from rdream.compendium.outputs.figures import (
     draw_band,
@@ -214,7 +217,7 @@ furthest = {
     for method, rows in approach.groupby("method", sort=False)
 }
 reached = {name: moments_of(S) for name, S in furthest.items()}
-tried = f"with p = {approach['p'].max()} and h = 0.5 n^(-0.45)"
+tried = f"with normal errors, p = {approach['p'].max()} and h = 0.5 n^(-0.45)"
 book.verdict(
     "Theorem 1",
     "Under the null the statistic tends to a normal law.",
@@ -234,7 +237,8 @@ book.verdict(
     "and 0.",
     note=f"At a finite n the mean is not yet zero. We predict {narrow_bias(max(opg_ns)):.2f} at "
     f"OPG's largest n, and {narrow_bias(max(limit_ns)):.2f} at DEE's. With two covariates the "
-    "estimated dimension is always 1, so this does not try the choice of dimension.",
+    "estimated dimension is always 1, so this does not try the choice of dimension. Other laws of "
+    "the errors have a grade of their own.",
 )
 tails = [0.5, 0.1, 0.05, 0.01]
 beyond = {
@@ -263,13 +267,179 @@ book.verdict(
 )
 
 # %% [markdown]
+# ## Under outliers and heavy tails
+#
+# The paper is about outliers, and its condition (C1) asks only that the errors have a bounded
+# density. So we keep the narrow bandwidth and try three other laws. The first is that of
+# [Study 1](06_study1.ipynb), which adds 5 to 10% of the normal errors. The others are Student's t
+# with 3 degrees of freedom and the Cauchy law. We take two covariates, and then eight, where the
+# test must also choose the number of directions, $\hat q$.
+#
+# That choice puts a step of ours on trial. OPG averages the slopes of local linear fits. The
+# [recipe that we inferred](../../docs/methods.md) from the paper's numbers weights those fits by
+# the distance in all $p$ covariates, with the width $1.8\, n^{-1/5}$. The paper's text weights them
+# by the distance in the indexes alone. Among eight covariates so small a width leaves each fit very
+# few neighbours, and one outlier can then decide its slopes.
+#
+# As a control we therefore run OPG with *wide slopes*, whose width is $2.34\, n^{-1/(p+6)}$, and
+# change nothing else. That width is our choice too, and is not the paper's text. To look for its
+# limits we also add 50 in place of 5, in the smallest sample.
+
+# %%
+WIDE, HUGE = "opg, wide slopes", "50 added to 10%"
+laws = [
+    rdream.Scenario("Study 1's outliers", contamination=rdream.parts.additive_shift),
+    rdream.Scenario("t(3)", errors=rdream.parts.t_errors),
+    rdream.Scenario("Cauchy", errors=rdream.parts.cauchy_errors),
+]
+
+
+def widen_slopes(steps):
+    """Give OPG the eigenvalues and eigenvectors that its slopes have at the wide width."""
+    y, Z = steps.sample.y, steps.sample.coordinates.whitened
+    n, p = Z.shape
+    width = 2.34 * n ** (-1 / (p + 6))  # a rule of thumb, at the usual rate for slopes in p columns
+    slopes = local_slopes(y - y.mean(), Z, width)
+    values, vectors = np.linalg.eigh(slopes @ slopes.T / n)
+    steps.spectra["opg"] = values[::-1], vectors[:, ::-1]
+
+
+def statistic_and_dimension(y, X, method, wide=False):
+    n, steps = len(y), steps_of(y, X, intercept=False)
+    if wide:
+        widen_slopes(steps)
+    constant = narrow_bandwidth(n) * n ** (1 / 5)
+    q = theory.ridge_ratio(steps.spectrum(method)[0], n, constant)
+    try:
+        S = published_test(steps, method, constant=constant).statistic / theory.size_adjustment(n)
+    except rdream.UntestableError:  # no two rows are neighbours in all q directions
+        S = np.nan
+    yield {"method": method + ", wide slopes" * wide, "S": S, "q": q}
+
+
+# OPG is slow with many covariates, so it has fewer replications there in a large sample.
+huge = laws[0].replace(name=HUGE, shift=50.0)
+heavy = pd.concat(
+    measure(some, partial(statistic_and_dimension, **test), book.settings, full, n=grid, p=columns)
+    for some, grid, test, columns, full in (
+        (laws, outlier_ns, {"method": "dee"}, sorted({2, p}), 1600),
+        (laws, outlier_ns, {"method": "opg"}, 2, 1600),
+        (laws, outlier_ns, {"method": "opg"}, sorted({p} - {2}), 300),
+        (laws, outlier_ns, {"method": "opg", "wide": True}, p, 800),
+        (huge, min(outlier_ns), {"method": "opg", "wide": True}, p, 800),
+    )
+    if columns
+)
+
+# %% [markdown]
+# The size is the share of samples with $|S_n| > 1.96$. If no two rows are neighbours in all
+# $\hat q$ directions, the statistic is undefined. Such a sample counts as no rejection, and is left
+# out of the mean and the variance.
+
+
+# %%
+def law_by_law(draws):
+    rows = []
+    for (method, p, errors, n), cell in draws.groupby(["method", "p", "scenario", "n"], sort=False):
+        undefined = cell["S"].isna()
+        S = cell["S"] if undefined.all() else cell["S"].dropna()
+        row = {"errors": errors, "method": method, "p": p, "n": n, "reps": len(cell)}
+        found = {"mean": mean_of(S), "variance": mean_of((S - S.mean()) ** 2)}
+        found["size"] = mean_of(cell["S"].abs() > 1.96)
+        for name, estimate in found.items():
+            row |= {name: estimate.value, f"{name}_mcse": estimate.mcse}
+        rows.append(row | {"share_q1": (cell["q"] == 1).mean(), "undefined": undefined.sum()})
+    return pd.DataFrame(rows)
+
+
+def name_of(method):
+    return "OPG with wide slopes" if method.endswith("wide slopes") else label(method)
+
+
+by_law = law_by_law(heavy)
+book.save(by_law, "null_under_outliers")
+shown = by_law.assign(method=by_law["method"].map(name_of)).set_index(["p", "errors", "n"])
+book.show(shown.sort_index(kind="stable").rename(columns={"share_q1": "share with q = 1"}))
+
+# %% [markdown]
+# Where $\hat q > 1$, a second fault comes into play, and this one is printed. The paper scales
+# $V_n$ by $n h^{1/2}$, but unit variance takes $n h^{\hat q/2}$. The statistic is then too large by
+# the factor $h^{(1 - \hat q)/2}$, which is great at a narrow bandwidth. The theorem is not touched
+# by that, since it rests on Lemma 1, by which $\hat q$ comes to be 1. And the lemma assumes that
+# OPG's matrix converges, which our slopes need not do. So OPG with more than two covariates is
+# graded under questions of ours, and not as a claim of the paper.
+
+
+# %%
+def normal_gaps(cells):
+    """The mean, the variance and the size of each cell, against those of a standard normal law."""
+    gaps = {}
+    for r in cells.itertuples():
+        cell = f"{name_of(r.method)} with p = {r.p} under {r.errors}"
+        gaps[f"the mean of {cell}"] = Gap(r.mean, MOMENT)
+        gaps[f"the variance of {cell}"] = Gap(r.variance - 1, MOMENT)
+        gaps[f"the size of {cell}"] = size_gap(r.size)
+    return gaps
+
+
+def in_words(cells):
+    return " ".join(
+        f"{name_of(method)} with p = {p} and n = {n:,}: "
+        + "; ".join(
+            f"{r.errors} {r.mean:.2f}, {r.variance:.2f}, {r.size:.3f}, {r.share_q1:.2f}"
+            for r in rows.itertuples()
+        )
+        + "."
+        for (method, p, n), rows in cells.groupby(["method", "p", "n"], sort=False)
+    )
+
+
+LEAD = "Mean, variance, size and share with q = 1, at h = 0.5 n^(-0.45)."
+RULE = "the mean, the variance and the size must be within the margin of 0, 1 and 5%."
+largest = by_law[(by_law["n"] == by_law["n"].max()) & (by_law["errors"] != HUGE)]
+claimed = largest.query("method == 'dee' or method == 'opg' and p == 2")
+recipe, wide = largest.query("method == 'opg' and p > 2"), largest[largest["method"] == WIDE]
+book.verdict(
+    "Theorem 1",
+    "The null law is the same under Study 1's outliers, t errors and Cauchy errors.",
+    normal_gaps(claimed),
+    f"{LEAD} {in_words(claimed)}",
+    f"Condition (C1) allows any bounded density of the errors. So at the largest n, {RULE}",
+    note="OPG with more covariates hangs on a step that we inferred, so it is a question of ours.",
+)
+book.verdict(
+    "Theorem 1",
+    f"With {p} covariates, is OPG standard normal under those errors as our recipe computes it?",
+    normal_gaps(recipe),
+    f"{LEAD} {in_words(recipe)}",
+    f"At the largest n, {RULE}",
+    ours=True,
+    note="A no is no evidence against the theorem, as the recipe's slopes depart from the text.",
+)
+beyond_it = by_law[by_law["errors"] == HUGE]
+for errors, cells, note in (
+    ("Study 1's outliers and t errors", wide.query("errors != 'Cauchy'"), ""),
+    ("Cauchy errors", wide.query("errors == 'Cauchy'"), "The response then has no mean to fit."),
+    ("outliers of 50 in place of 5", beyond_it, "Only the smallest n was tried."),
+):
+    book.verdict(
+        "Theorem 1",
+        f"Do wide slopes make OPG standard normal under {errors}?",
+        normal_gaps(cells),
+        f"{LEAD} {in_words(cells)}",
+        f"At the largest n tried, {RULE}",
+        ours=True,
+        note=note,
+    )
+
+# %% [markdown]
 # ## At the paper's bandwidths
 #
-# Now we return to the recommended bandwidths, and to eight covariates as in Study 1. On each data
-# set we compute four statistics. OPG and DEE are the real tests. To see which step is to blame for
-# any gap from the limit, we add two idealised ones with OPG's bandwidth. The first is told the true
-# index $u$. The second is also told the true errors, so nothing in it is fitted. `kernel_moments`
-# returns $V_n$ and its variance estimate.
+# Now we return to normal errors and the recommended bandwidths, with eight covariates as in
+# Study 1. On each data set we compute four statistics. OPG and DEE are the real tests. To see which
+# step is to blame for any gap from the limit, we add two idealised ones with OPG's bandwidth. The
+# first is told the true index $u$. The second is also told the true errors, so nothing in it is
+# fitted. `kernel_moments` returns $V_n$ and its variance estimate.
 
 
 # %%
@@ -450,13 +620,20 @@ book.verdict(
 lower = flags[flags["size"]].groupby("method")["lower"].mean()
 start = moments_of(approach.query("method == 'dee' and n == n.min()")["S"])
 end = reached[f"DEE at n = {max(limit_ns):,}"]
+variances = "; ".join(
+    f"{rows['variance'].min():.2f} to {rows['variance'].max():.2f} for {name_of(method)} with "
+    f"{columns} covariates"
+    for (method, columns), rows in largest.groupby(["method", "p"], sort=False)
+)
 book.answer(
-    "The statistic approaches the normal law as the bandwidth shrinks. With our narrow bandwidths "
-    f"and two covariates, from $n$ = {min(limit_ns):,} to {max(limit_ns):,}, DEE's "
+    "The statistic approaches the normal law as the bandwidth shrinks. With our narrow bandwidths, "
+    f"normal errors and two covariates, from $n$ = {min(limit_ns):,} to {max(limit_ns):,}, DEE's "
     + ", ".join(f"{name} goes from {start[name].value:.2f} to {end[name]:.2f}" for name in LIMITS)
     + f". At the paper's own bandwidths, with {p} covariates, the approach is very slow. Even at "
     f"$n$ = {large:,}, OPG's statistic has mean {last['opg']['mean']:.2f}, and its size is "
     f"{final['opg']}. DEE's size is {final['dee']}. Over all the values of $n$, "
     f"{lower.get('dee', 0):.0%} of DEE's rejections come from the lower tail, which is no evidence "
-    "of misfit."
+    "of misfit.\n\nUnder Study 1's outliers, t errors and Cauchy errors, at the narrow bandwidth "
+    f"and $n$ = {max(outlier_ns):,}, the variance should be 1. It is {variances}. OPG's slopes are "
+    "a step that we inferred, so a failure that the wide ones mend is ours and not the theorem's."
 )

@@ -23,7 +23,8 @@
 # Our data are $y = u + a\, C_n\, m(u) + \varepsilon$, with the bend $m(u) = u^2 - 1$ and standard
 # normal $u$ and $\varepsilon$. The fit has an intercept, and $h = 1.8\, n^{-1/5}$. **The index is
 # known** in every experiment but the last, so they check the theorem's formulas and not the
-# estimation of directions.
+# estimation of directions. One section,
+# [The drift under outliers](#the-drift-under-outliers), tries errors that are not normal.
 
 # %% tags=["parameters"]
 drift_ns = [200, 2000, 20000, 200000]
@@ -39,7 +40,8 @@ store = "build/store"
 
 # %%
 import numpy as np
-from scipy import stats
+import pandas as pd
+from scipy import integrate, stats
 
 import rdream
 from rdream.compendium import Notebook
@@ -138,7 +140,7 @@ book.figure(
 )
 
 found = Estimate(*drift.iloc[-1][["simulated", "mcse"]])
-evidence = f"With a known index and n = {max(drift_ns):,} the drift is {found:.5f}"
+evidence = f"With normal errors, a known index and n = {max(drift_ns):,} the drift is {found:.5f}"
 book.verdict(
     "Theorem 2(ii)",
     "The drift is the printed constant.",
@@ -157,7 +159,106 @@ book.verdict(
 )
 
 # %% [markdown]
+# ## The drift under outliers
+#
+# The theorem allows any bounded density of the errors, and so does our argument. We repeat the
+# largest sample under the laws of the
+# [last chapter](02_null_normality.ipynb#under-outliers-and-heavy-tails): Study 1's outliers, which
+# add 5 to 10% of the normal errors, Student's t with 3 degrees of freedom, and the Cauchy law. Only
+# the first factor of each constant changes. Ours has $(\int f_\varepsilon^2)^2$, and the printed
+# one has $\int f_\varepsilon^3$.
+#
+# These drifts are smaller, so they need more precision. Most of the noise changes its sign with the
+# departure, and the drift does not. So we average the shifts for $a$ and $-a$ on each data set, and
+# a few data sets are then enough. Normal errors are run again in this way, for comparison.
+
+
+# %%
+def study1_density(e):
+    return 0.9 * density(e) + 0.1 * density(e - 5)
+
+
+def constants(error_density):
+    """Both drift constants, for errors with this density."""
+    square, cube = (
+        integrate.quad(lambda e, k=k: error_density(e) ** k, -np.inf, np.inf)[0] for k in (2, 3)
+    )
+    return {"corrected": square**2 * shape, "printed": cube * shape}
+
+
+def shift_both_ways(y, X):
+    magnitude = amplitude * local_rate(len(y))
+    without, up, down = scaled_sums(y, X, [0, magnitude, -magnitude])
+    yield {"simulated": ((up + down) / 2 - without) / amplitude**2}
+
+
+laws = {
+    "normal": ({}, density),
+    "Study 1's outliers": ({"contamination": rdream.parts.additive_shift}, study1_density),
+    "t(3)": ({"errors": rdream.parts.t_errors}, stats.t(3).pdf),
+    "Cauchy": ({"errors": rdream.parts.cauchy_errors}, stats.cauchy.pdf),
+}
+
+# %%
+designs = [null.replace(name=name, **parts) for name, (parts, _) in laws.items()]
+both_ways = measure(designs, shift_both_ways, book.settings, 1000, n=max(drift_ns))
+by_law = summarise(both_ways.rename(columns={"scenario": "errors"}), ["errors", "n"], "simulated")
+by_law = by_law.join(pd.DataFrame(constants(laws[name][1]) for name in by_law["errors"]))
+book.save(by_law, "drift_under_outliers")
+
+# %% [markdown]
+# The table also shows what outliers cost the test, which the paper does not say. Ranks have the
+# same variance under every law, so the limiting power depends on the errors only through
+# $a^2 \mu$. If they cut the drift to a share $s$ of that under normal errors, a departure must be
+# $1/\sqrt{s}$ times as large to be seen as often. The t and Cauchy laws have their standard scale,
+# so part of their cost is only that they are wider than the normal law.
+
+# %%
+costs = by_law.set_index("errors")
+kept = costs["simulated"] / costs.loc["normal", "simulated"]
+excess = costs["printed"] / costs["corrected"] - 1
+book.show(
+    costs[["simulated", "mcse", "corrected", "printed"]]
+    .map("{:.5f}".format)
+    .assign(**{"printed is too large by": excess.map("{:.0%}".format)})
+    .assign(**{"share of the normal drift": kept, "departure needed": kept**-0.5})
+)
+others = costs.drop("normal")
+cost = (
+    "The drift, as a share of that under normal errors, is "
+    + ", ".join(f"{kept[name]:.2f} under {name}" for name in others.index)
+    + ". For the same limiting power a departure must be "
+    + ", ".join(f"{kept[name] ** -0.5:.2f}" for name in others.index)
+    + " times as large."
+)
+for constant, claim, rule, note in (
+    (
+        "printed",
+        "The printed constant holds under Study 1's outliers, t errors and Cauchy errors.",
+        "Theorem 2(ii) (Section 3.2) allows any bounded density of the errors. So under each law",
+        "",
+    ),
+    ("corrected", "Does our corrected constant hold under those errors?", "Under each law", cost),
+):
+    book.verdict(
+        "Theorem 2(ii)",
+        claim,
+        {name: Gap(r["simulated"] / r[constant] - 1, RELATIVE) for name, r in others.iterrows()},
+        f"The drift with a known index and n = {max(drift_ns):,}, and the {constant} constant: "
+        + "; ".join(
+            f"{name} {Estimate(r['simulated'], r['mcse']):.5f} and {r[constant]:.5f}"
+            for name, r in others.iterrows()
+        )
+        + ".",
+        f"{rule} the simulated drift must be within the margin of the constant.",
+        ours=constant == "corrected",
+        note=note,
+    )
+
+# %% [markdown]
 # ## Is the rate right?
+#
+# From here on the errors are normal again.
 #
 # A test that knows the shape of the departure can see one of magnitude $n^{-1/2}$, which is called
 # the *parametric rate*. The theorem's $C_n$ is larger only by $h^{-1/4}$, a factor that grows as
@@ -361,9 +462,14 @@ book.verdict(
 
 # %%
 book.answer(
-    "Yes, a departure of magnitude $C_n$ shifts the statistic by a constant, but the printed one "
-    f"is too large by {printed / corrected - 1:.0%}. Simulation gives {found:.5f}, against our "
+    "Yes, a departure of magnitude $C_n$ shifts the statistic by a constant, but under normal "
+    f"errors the printed one is too large by {printed / corrected - 1:.0%}. Simulation gives "
+    f"{found:.5f}, against our "
     f"{corrected:.5f} and the printed {printed:.5f}. The rate itself, which is the theorem's main "
     "point, is not affected. As a guide to power the limit is optimistic: it promises "
     f"{predicted(worst):.2f} where we find {at[worst, large].value:.2f}, even at $n$ = {large:,}."
+    "\n\nWith other errors the printed constant exceeds ours by "
+    + ", ".join(f"{excess[name]:.0%} under {name}" for name in others.index)
+    + f", and the simulated drift is within "
+    f"{(others['simulated'] / others['corrected'] - 1).abs().max():.1%} of ours. {cost}"
 )

@@ -34,6 +34,10 @@
 # The lemmas assume that the OPG or DEE matrix itself converges at that rate. Our estimators are the
 # ones that we inferred from the paper's numbers, so a slow rate may be theirs and not the lemmas'.
 # We use four covariates. Beyond 150 rows, the number of replications falls in proportion to $1/n$.
+#
+# Outliers can change the choice of $q$. The section
+# [Under outliers and heavy tails](02_null_normality.ipynb#under-outliers-and-heavy-tails) measures
+# that under the null, and shows how much of it is due to the way that we take OPG's slopes.
 
 # %% tags=["parameters"]
 ns = [100, 300, 1000, 3000]
@@ -159,7 +163,7 @@ for place, section, name, claim in (
         place,
         claim,
         checks,
-        f"Shares of samples at n = {large:,}: "
+        f"Shares of samples with normal errors, at n = {large:,}: "
         + "; ".join(f"{test} {s:.2f}" for test, s in share.items())
         + "."
         + control * (name == "local"),
@@ -250,6 +254,6 @@ book.answer(
     "The directions' error falls at rates between "
     f"$n^{{{min(s.value for s in slopes.values()):.2f}}}$ and "
     f"$n^{{{max(s.value for s in slopes.values()):.2f}}}$. "
-    r"Too small a $\hat q$ costs power. Too large a one inflates $S_n$ somewhat, because the paper "
-    r"scales by $h^{1/2}$ whatever $\hat q$ is."
+    r"Too small a $\hat q$ costs power. Too large a one inflates $S_n$, the more so the smaller "
+    r"$h$ is, because the paper scales by $h^{1/2}$ whatever $\hat q$ is."
 )

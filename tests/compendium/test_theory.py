@@ -75,6 +75,27 @@ def test_a_narrow_bandwidth_brings_the_statistic_near_the_normal_law():
     assert abs(found["skewness"].value) < 0.5  # about 1.1 at OPG's own bandwidth
 
 
+def test_wide_slopes_find_one_direction_under_outliers_where_the_recipe_s_do_not():
+    code = notebook("02_null_normality")
+    draws = pd.concat(
+        run(partial(code.statistic_and_dimension, method=m, wide=wide), 100, rdream.scenarios.H11)
+        for m, wide in (("opg", False), ("opg", True), ("dee", False))
+    )
+    recipe, *sound = code.law_by_law(draws).itertuples()
+    assert recipe.share_q1 < 0.7 and recipe.variance > 3
+    assert recipe.undefined == draws["S"].isna().sum() > 0
+    for row in sound:
+        assert row.share_q1 == 1 and Estimate(row.variance, row.variance_mcse).near(1)
+
+
+def test_both_chapters_have_the_same_wide_slopes(sample):
+    steps = theory.steps_of(*sample, intercept=False)
+    recipe = theory.published_test(steps, "opg").statistic
+    notebook("02_null_normality").widen_slopes(steps)
+    wide = notebook("18_more_rows").with_wide_slopes(*sample).statistic
+    assert theory.published_test(steps, "opg").statistic == wide != recipe
+
+
 def test_moments_equal_scipys_and_have_the_normal_theory_errors():
     moments_of = notebook("02_null_normality", "LIMITS").moments_of
     values = pd.Series(np.random.default_rng(0).normal(size=100_000))
@@ -91,6 +112,23 @@ def test_drift_is_the_corrected_constant():
     drift = mean_of(run(code.shift, 150, n=50_000, p=1)["simulated"])
     assert drift.near(CORRECTED, 0.02 * CORRECTED)
     assert PRINTED - drift.value > 4 * drift.mcse
+
+
+def test_the_drift_constants_of_other_laws_equal_their_closed_forms():
+    code = notebook("03_local_drift", "shape")
+    assert code.constants(stats.norm.pdf) == pytest.approx(
+        {"corrected": CORRECTED, "printed": PRINTED}
+    )
+    cauchy = {"corrected": code.shape / (4 * np.pi**2), "printed": code.shape * 3 / (8 * np.pi**2)}
+    assert code.constants(stats.cauchy.pdf) == pytest.approx(cauchy)
+
+
+@pytest.mark.parametrize("errors", ["Study 1's outliers", "t(3)", "Cauchy"])
+def test_the_drift_is_the_corrected_constant_under_other_laws(errors):
+    code = notebook("03_local_drift", "shape laws", amplitude=5)
+    parts, density = code.laws[errors]
+    drift = run(code.shift_both_ways, 6, NULL.replace(**parts), n=50_000, p=1)["simulated"].mean()
+    assert drift == pytest.approx(code.constants(density)["corrected"], rel=0.05)
 
 
 def test_power_against_shrinking_and_fixed_departures():
