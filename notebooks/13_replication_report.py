@@ -158,19 +158,30 @@ def rival():
 
 
 def theory():
-    grades = {graded("tends to a normal law"), graded("The theorem's rate is the fastest")}
+    parts = "tends to a normal law", "null law is the same under", "theorem's rate is the fastest"
+    grades = set(map(graded, parts))
     answer = {"reproduced": "Yes", "not reproduced": "No"}.get(grades.pop(), "Partly")
     answer = "Partly" if grades else answer
     if answer == "Yes" and graded("already standard normal") != "yes":
         answer = "Yes, but normality comes slowly"
-    drift = read("drift").iloc[-1]
+    drift, laws = read("drift").iloc[-1], read("null_under_outliers")
+    others = read("drift_under_outliers").query("errors != 'normal'")
     figures = (
         "The shift that a small misfit gives the statistic has the constant "
-        f"{drift['printed']:.4f} in Theorem 2, and we find {drift['simulated']:.4f}."
+        f"{drift['printed']:.4f} in Theorem 2, and with normal errors we find "
+        f"{drift['simulated']:.4f}. The printed constant exceeds our corrected one by "
+        f"{drift['printed'] / drift['corrected'] - 1:.0%} there, and by "
+        + listing(
+            f"{r.printed / r.corrected - 1:.0%} under {r.errors}" for r in others.itertuples()
+        )
+        + "."
     )
     tried = (
-        f"normality: up to {read('null_normality')['n'].max():,} rows, 2 covariates, a narrow "
-        f"bandwidth; rate: up to {drift['n']:,.0f} rows, a known index"
+        f"normality, at a narrow bandwidth: normal errors up to "
+        f"{read('null_normality')['n'].max():,} rows with 2 covariates, and Study 1's outliers, t "
+        f"and Cauchy errors up to {laws['n'].max():,} rows, with 2 covariates for OPG and up to "
+        f"{laws['p'].max()} for DEE; rate: normal errors, up to {drift['n']:,.0f} rows, a known "
+        "index"
     )
     return answer, figures, tried
 
@@ -203,7 +214,7 @@ def trial():
     return how_often(kept), figures, "the paper's two groups of patients, with its contaminations"
 
 
-# The next three are our own questions. Each returns a plain answer, and the figures behind it.
+# The rest are our own questions. Each returns a plain answer, and the figures behind it.
 STUDIES = {"H11": "Study 1", "H21": "Study 2", "H31": "Study 3"}
 
 
@@ -215,18 +226,37 @@ def growing(methods, contamination="paper"):
 
 
 def course(sizes):
-    """The size at the fewest rows, where it first passes the limit, and at the most rows."""
-    first = (sizes["rejection_rate"] > HIGHEST_SIZE).argmax()
-    shown = sizes.iloc[sorted({0, first, len(sizes) - 1})]
+    """The size at the fewest rows, wherever it is above the limit, and at the most rows."""
+    high = np.flatnonzero(sizes["rejection_rate"] > HIGHEST_SIZE)
+    shown = sizes.iloc[sorted({0, *high, len(sizes) - 1})]
     return listing(f"{row.rejection_rate:.2f} at {row.n:,} rows" for row in shown.itertuples())
 
 
+def second_cause():
+    """Whether OPG's high size under Study 1's outliers is our recipe's doing, and the figures."""
+    row = read("opg_size_by_slopes").sort_values("n").iloc[-1]
+    ours = max(row["size, wide slopes"], row["size, rescaled"]) < HIGHEST_SIZE < row["size"]
+    cause = (
+        " That comes from our recipe's narrow slopes together with the printed scaling, so we do "
+        "not count it as a loss for RDREAM."
+    )
+    return ours, (
+        f"Under Study 1's outliers OPG's size at {row['n']:,.0f} rows is {row['size']:.2f}, and "
+        f"{row['other_seeds']:.0f} other seeds average {row['size, other seeds']:.2f}."
+        f"{cause * bool(ours)} With wider slopes it is {row['size, wide slopes']:.2f}, and with "
+        f"the scaling corrected {row['size, rescaled']:.2f}."
+    )
+
+
 def lasting_level():
-    sizes = growing(["opg", "dee"])
+    sizes, (ours, study1) = growing(["opg", "dee"]), second_cause()
+    if ours:
+        del sizes["Study 1", "opg"]
     lost = {key: rows for key, rows in sizes.items() if judge_level(rows)[0] == LOST}
     others = [(key, rows) for key, rows in sizes.items() if key not in lost]
     figures = [
-        f"Under {study}'s outliers {label(method)}'s size is {course(rows)}."
+        f"Under {study}'s outliers, with {rows['p'].max()} covariates, {label(method)}'s size is "
+        f"{course(rows)}."
         for (study, method), rows in lost.items()
     ]
     if others:
@@ -242,7 +272,8 @@ def lasting_level():
     figures += [
         "The outliers of Studies 2 and 3 follow a curve of the covariates, which a large sample "
         "can take for misfit. If outliers of the same law are unrelated to the covariates, the "
-        f"largest size is {control:.2f}."
+        f"largest size is {control:.2f}.",
+        study1,
     ]
     worst, _ = max(lost or sizes, key=lambda key: sizes[key]["rejection_rate"].max())
     answer = f"In larger samples RDREAM loses its level, most clearly under the outliers of {worst}"
@@ -276,6 +307,39 @@ def intercept():
         answer = f"An intercept {'does not stop' if at_once else 'only delays'} "
         answer += "Guo-Wang-Zhu's failure"
     return answer, f"With one, its size under Study 3's outliers is {course(sizes)}."
+
+
+def slopes():
+    """OPG's null law among many covariates, with our recipe's slopes and with wide ones."""
+    answer = {
+        "yes": "OPG is standard normal under outliers even with our recipe's slopes",
+        "not checked": "This run has no OPG with more than two covariates under outliers",
+    }.get(graded("as our recipe computes it"))
+    if answer is None:
+        answer = "With many covariates and outliers or heavy tails, our OPG is not standard normal"
+        if graded("under Study 1's outliers and t errors") == "yes":
+            answer += ", but wider slopes mend it under Study 1's outliers and t errors"
+    laws = read("null_under_outliers").query("n == n.max() and p == p.max()")
+    recipe, wide = (laws[laws["method"] == m] for m in ("opg", "opg, wide slopes"))
+    return answer, (
+        f"With {laws['n'].max():,} rows, {laws['p'].max()} covariates and a narrow bandwidth, our "
+        f"recipe picks one direction in {recipe['share_q1'].min():.0%} to "
+        f"{recipe['share_q1'].max():.0%} of the samples. The variance should be 1, and is "
+        f"{recipe['variance'].min():.1f} or more. With wider slopes it is "
+        + listing(f"{r.variance:.1f} under {r.errors}" for r in wide.itertuples())
+        + ". Both kinds of slope are our choices, so neither counts against Theorem 1."
+    )
+
+
+def price():
+    drifts = read("drift_under_outliers").set_index("errors")["simulated"]
+    kept = drifts.drop("normal") / drifts["normal"]
+    verb = "lower" if (kept < 1).all() else "change"
+    return f"Outliers and heavy tails {verb} the power against a small misfit", (
+        "With a known index, the statistic's shift is "
+        + listing(f"{share:.0%} under {name}" for name, share in kept.items())
+        + ", as a share of that under normal errors."
+    )
 
 
 def opening(findings, limit, replications):
@@ -360,6 +424,18 @@ book.say(
     + f"\n\nA test *loses its level* if its size is above {HIGHEST_SIZE:.2f} by more than noise "
     "can explain."
 )
+
+# %% [markdown]
+# ### The theory under outliers
+#
+# The theorems allow any bounded density of the errors. So we tried the
+# [null law](02_null_normality.ipynb#under-outliers-and-heavy-tails) and the
+# [drift](03_local_drift.ipynb#the-drift-under-outliers) under Study 1's outliers, t errors with
+# 3 degrees of freedom, and Cauchy errors. Besides their grades, that gave two findings of our own.
+# The other checks of Theorems 1 and 2, and the grades of Lemmas 1 and 2, have normal errors.
+
+# %% tags=["hide-input"]
+book.say("\n".join(f"- **{answer}.** {figures}" for answer, figures in (slopes(), price())))
 
 # %% [markdown]
 # ## How each claim was graded

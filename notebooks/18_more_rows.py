@@ -51,6 +51,7 @@ import numpy as np
 import pandas as pd
 
 import rdream
+from rdream._published.gradients import local_slopes
 from rdream.compendium import Notebook
 from rdream.compendium.cases import ADVICE, Case, cases_of, in_one_table
 from rdream.compendium.level import HIGHEST_SIZE, KEPT, LOST, MOST_MISSING, TOO_FEW, judge_level
@@ -277,9 +278,11 @@ def course(sizes):
     return ", ".join(f"{row.rejection_rate:.3f} at n = {row.n:,}" for row in shown.itertuples())
 
 
-def ask(place, question, parts):
+def ask(place, question, parts, note=""):
     """Grade whether every part, which is one test's sizes in one design, keeps its level."""
     unsure = [name for name, sizes in parts.items() if judge_level(sizes)[0] == TOO_FEW]
+    if unsure:
+        note = f"The confidence limits leave this open for {'; '.join(unsure)}. {note}".strip()
     book.verdict(
         place,
         question,
@@ -287,13 +290,15 @@ def ask(place, question, parts):
         " ".join(f"{name}: {course(sizes)}." for name, sizes in parts.items()),
         f"The size is below {HIGHEST_SIZE:.2f} at every n that was run.",
         ours=True,
-        note=f"The confidence limits leave this open for {'; '.join(unsure)}." if unsure else "",
+        note=note,
     )
 
 
+SECOND_CAUSE = "OPG's size here hangs on our recipe's slopes, which a later question tries."
 for study, rates in found[PAPER].items():
     question = f"Does RDREAM keep its level under {study}'s outliers as the rows grow?"
-    ask(study, question, {label(method): of(rates, method) for method in RDREAM})
+    parts = {label(method): of(rates, method) for method in RDREAM}
+    ask(study, question, parts, SECOND_CAUSE * (study == "Study 1"))
 ask(
     "Study 3",
     "Does an intercept let Guo-Wang-Zhu keep its level under Study 3's outliers as the rows grow?",
@@ -314,27 +319,72 @@ ask(
 # ### A second cause, in OPG
 #
 # Study 1's outliers leave the mean rank flat, so any rise in OPG's size there needs another
-# explanation. Outliers blur OPG's directions, and it then often keeps more than one. The paper
-# scales its statistic by $n h^{1/2}$, where $h$ is the bandwidth. With $q$ directions, a standard
-# normal limit needs $n h^{q/2}$. So for $q > 1$ the statistic is too large once $h$ is below 1, and
-# ever more so as $n$ grows and $h$ shrinks. The table splits OPG's size under Study 1's outliers
-# by $q$. Its last column has the size in the same data sets with the scaling corrected. The rise is
-# slow: at 1,600 rows the size is so near 0.10 that another seed can put it on either side.
+# explanation. It takes two things together, and the first is ours and not the paper's.
+#
+# - **Our recipe's slopes.** We inferred that OPG takes its local slopes with a narrow width on all
+#   $p$ covariates, which the paper's text does not say. Outliers blur such slopes, and OPG then
+#   often keeps more than one direction.
+# - **The printed scaling.** The paper scales its statistic by $n h^{1/2}$, where $h$ is the
+#   bandwidth. With $q$ directions, a standard normal limit needs $n h^{q/2}$. So for $q > 1$ the
+#   statistic is too large once $h$ is below 1, and ever more so as $n$ grows and $h$ shrinks.
+#
+# If that is right, removing either should stop the rise. The table splits OPG's size under
+# Study 1's outliers by $q$. It then gives the size in the same data sets with the scaling
+# corrected, and with the printed scaling but
+# [wide slopes](02_null_normality.ipynb#under-outliers-and-heavy-tails). Whether a size is above
+# 0.10 can hang on the seed, so we also run the recipe's largest sample with further seeds.
 
 # %%
-runs = rdream.replicate(H11, methods="opg", n=[n for n in ns if n <= opg_up_to], **book.settings)
+OTHER_SEEDS = 4  # their mean has half the standard error of one run
+
+
+def with_wide_slopes(y, X):
+    (n, p), steps = X.shape, steps_of(y, X, intercept=False)
+    width = 2.34 * n ** (-1 / (p + 6))  # as in the chapter on the null law
+    slopes = local_slopes(y - y.mean(), steps.sample.coordinates.whitened, width)
+    values, vectors = np.linalg.eigh(slopes @ slopes.T / n)
+    steps.spectra["opg"] = values[::-1], vectors[:, ::-1]
+    return published_test(steps, "opg")
+
+
+opg_ns = [n for n in ns if n <= opg_up_to]
+runs = rdream.replicate(H11, methods="opg", n=opg_ns, **book.settings)
+wide = rdream.simulate(H11, methods=with_wide_slopes, n=opg_ns, **book.settings)
+reseeded = pd.concat(
+    rdream.simulate(H11, methods="opg", n=max(opg_ns), **book.settings | {"seed": seed + k})
+    for k in range(1, OTHER_SEEDS + 1)
+)
 h = OPG_BANDWIDTH * runs["n"] ** (-1 / (runs["dimension"] + 4))
 rescaled = runs["statistic"] * h ** ((runs["dimension"] - 1) / 2)
 split = size_by_dimension(runs, ["n"]).sort_index()
 split["size, rescaled"] = (rescaled.abs() > 1.96).groupby(runs["n"]).mean()
+split["size, wide slopes"] = wide.set_index("n")["rejection_rate"]
+split["size, other seeds"] = reseeded.groupby("n")["rejection_rate"].mean()
+book.save(split.assign(reps=reps, other_seeds=OTHER_SEEDS), "opg_size_by_slopes")
 book.show(split)
+
+# %% tags=["hide-input"]
 last = split.iloc[-1]
 scaling = (
-    f"Under Study 1's outliers at n = {last.name:,}, OPG keeps more than one direction in "
-    f"{1 - last['share with q = 1']:.0%} of the data sets. Correcting its scaling for that takes "
-    f"its size from {last['size']:.3f} to {last['size, rescaled']:.3f}."
+    f"Under Study 1's outliers at n = {last.name:,}, OPG with our recipe's slopes keeps more than "
+    f"one direction in {1 - last['share with q = 1']:.0%} of the data sets. Its size is "
+    f"{last['size']:.3f}, and averages {last['size, other seeds']:.3f} over further seeds. In the "
+    f"first seed's data sets it is {last['size, rescaled']:.3f} with the printed scaling "
+    f"corrected, and {last['size, wide slopes']:.3f} with wide slopes in place of our recipe's."
 )
-book.say(scaling)
+book.verdict(
+    "Study 1",
+    "Does OPG keep its level under Study 1's outliers once either our recipe's slopes or the "
+    "printed scaling is replaced?",
+    {
+        "wide slopes": split["size, wide slopes"].max() < HIGHEST_SIZE,
+        "the corrected scaling": split["size, rescaled"].max() < HIGHEST_SIZE,
+    },
+    scaling,
+    f"With each change alone, the size is below {HIGHEST_SIZE:.2f} at every n that was run.",
+    ours=True,
+    note="Keeping the level does not mean a size of 5%. Either change may leave it well below.",
+)
 
 # %% [markdown]
 # ## More covariates

@@ -143,7 +143,81 @@ def test_theorem_1_is_graded_by_the_gap_and_not_by_its_significance(grade, reps,
     inputs["LIMITS"] = {"mean": 0, "variance": 1, "skewness": 0}
     verdicts = grade("02_null_normality", marker="tends to a normal law", **inputs)
     assert verdicts["verdict"][0] == expected
-    assert "p = 2" in verdicts["evidence"][0]
+    assert "normal errors, p = 2" in verdicts["evidence"][0]
+
+
+LAWS = ["Study 1's outliers", "t(3)", "Cauchy"]
+WIDE, HUGE = "opg, wide slopes", "50 added to 10%"
+
+
+def null_laws(where="n < 0", **faults):
+    """A table of standard normal statistics, with some faults in the rows that match."""
+    tests = [("dee", 2), ("dee", 8), ("opg", 2), ("opg", 8), (WIDE, 8)]
+    cells = [(errors, *test, n) for errors, test, n in product(LAWS, tests, [200, 1600])]
+    table = pd.DataFrame([*cells, (HUGE, WIDE, 8, 200)], columns=["errors", "method", "p", "n"])
+    table = table.assign(mean=0.0, variance=1.0, size=0.05, share_q1=1.0)
+    for name, value in faults.items():
+        table.loc[table.eval(where), name] = value
+    return table
+
+
+@pytest.mark.parametrize("fault", [{"mean": -0.5}, {"variance": 1.5}, {"size": 0.12}], ids=str)
+@pytest.mark.parametrize(
+    ("where", "failed"),
+    [
+        ("n == 200 and errors != '50 added to 10%'", None),
+        ("method == 'dee' and p == 8 and errors == 'Cauchy'", "null law is the same"),
+        ("method == 'opg' and p == 2 and errors == 't(3)'", "null law is the same"),
+        ("method == 'opg' and p == 8", "as our recipe computes it"),
+        ("method == 'opg, wide slopes' and errors == 't(3)'", "outliers and t errors"),
+        ("method == 'opg, wide slopes' and errors == 'Cauchy'", "under Cauchy"),
+        ("errors == '50 added to 10%'", "outliers of 50"),
+    ],
+)
+def test_a_wrong_null_law_under_outliers_fails_its_own_rule_alone(grade, where, failed, fault):
+    inputs = {"by_law": null_laws(where, **fault), "WIDE": WIDE, "HUGE": HUGE}
+    verdicts = grade("02_null_normality", marker="null law is the same", **inputs)
+    assert verdicts["verdict"].isin(WORDS[PAPER]).tolist() == [True] + [False] * 4
+    missed = verdicts.query("verdict not in ['reproduced', 'yes']")
+    assert [failed in claim for claim in missed["claim"]] == [True] * bool(failed)
+    assert missed["verdict"].isin(["not reproduced", "no"]).all()
+
+
+def drift_laws(share_of_corrected):
+    corrected = np.array([0.0168, 0.0113, 0.0112, 0.0054])
+    table = pd.DataFrame({"errors": ["normal", *LAWS], "corrected": corrected, "mcse": 1e-5})
+    return table.assign(
+        printed=corrected * [1.15, 1.25, 1.26, 1.5], simulated=corrected * share_of_corrected
+    )
+
+
+@pytest.mark.parametrize(
+    ("shares", "expected"),
+    [
+        (1, ["not reproduced", "yes"]),
+        ([1.15, 1.25, 1.26, 1.5], ["reproduced", "no"]),
+        ([1, 1, 1, 0.93], ["not reproduced", "partly"]),
+    ],
+)
+def test_either_drift_constant_can_fail_under_outliers(grade, shares, expected):
+    verdicts = grade("03_local_drift", marker="printed constant holds", by_law=drift_laws(shares))
+    assert verdicts["verdict"].tolist() == expected
+
+
+def sizes_by_slopes(size=0.13, rescaled=0.06, wide=0.02):
+    columns = {"share with q = 1": 0.5, "size": size, "size, rescaled": rescaled}
+    columns |= {"size, wide slopes": wide, "size, other seeds": 0.09, "other_seeds": 4}
+    return pd.DataFrame(columns, index=pd.Index([1600], name="n"))
+
+
+@pytest.mark.parametrize(
+    ("rescaled", "wide", "expected"),
+    [(0.06, 0.02, "yes"), (0.06, 0.12, "partly"), (0.12, 0.02, "partly"), (0.12, 0.12, "no")],
+)
+def test_our_account_of_opg_s_size_under_study_1_can_fail(grade, rescaled, wide, expected):
+    split = sizes_by_slopes(rescaled=rescaled, wide=wide)
+    verdicts = grade("18_more_rows", marker="scaling is replaced", split=split)
+    assert verdicts["verdict"].tolist() == [expected]
 
 
 @pytest.mark.parametrize(
@@ -241,11 +315,23 @@ def test_partly_names_what_fails_and_hides_no_plain_miss(said, tmp_path, check, 
 
 
 def test_the_report_s_answers_follow_from_the_results(run, tmp_path):
+    found = {}
+
     def report():
-        found = run("13_replication_report", marker="scorecard", without="book.say(")
+        found.update(run("13_replication_report", marker="scorecard", without="book.say("))
         findings, beyond = found["findings"], found["beyond"]
         assert "cannot say" in found["opening"](findings, beyond[0][0], 50)
         return findings, beyond, found["opening"](findings, beyond[0][0], 2000)
+
+    def record(name, grades):
+        verdicts = [{"claim": claim, "verdict": grade} for claim, grade in grades.items()]
+        content = {"reps": 600, "verdicts": verdicts, "criteria": []}
+        (tmp_path / "records" / f"{name}.json").write_text(json.dumps(content))
+
+    def theory_under_outliers(claimed, wide):
+        grades = {"tends to a normal law": "reproduced", "already standard normal": "no"}
+        grades |= {"null law is the same under": claimed, "as our recipe computes it": "no"}
+        record("02_null_normality", grades | {"under Study 1's outliers and t errors": wide})
 
     def write(size, power, gwz, wild, large, wang_qu):
         def change(rates):
@@ -254,11 +340,14 @@ def test_the_report_s_answers_follow_from_the_results(run, tmp_path):
         for number in STUDIES:
             study(number, change)["table"].to_csv(tmp_path / f"table{number}.csv")
         grid = {"scenario": ["H11", "H21", "H31"], "contamination": ["paper", "control"]}
-        grid |= {"method": ["opg", "dee", "gwz, intercept"], "n": [200, 3200]}
+        grid |= {"method": ["opg", "dee", "gwz, intercept"], "n": [200, 3200], "p": [4]}
         rows = pd.DataFrame(product(*grid.values()), columns=list(grid))
         spoiled = rows.eval(f"contamination == 'paper' and n == 3200 and ({large})")
         made_up = {
             "more_rows": rows.assign(reps=600, failures=0, rejection_rate=0.05 + 0.7 * spoiled),
+            "null_under_outliers": null_laws("method == 'opg' and p == 8", variance=40),
+            "drift_under_outliers": drift_laws(1),
+            "opg_size_by_slopes": sizes_by_slopes(),
             "more_covariates": dict(a=1, n=200, p=8, method=["opg", "dee", "wq"])
             | {"rejection_rate": [0.98, 0.97, wang_qu]},
             "more_covariates_misfits": dict(scenario="H23", a=0.4, method=["opg", "dee", "wq"])
@@ -271,8 +360,8 @@ def test_the_report_s_answers_follow_from_the_results(run, tmp_path):
             pd.DataFrame(columns).to_csv(tmp_path / f"{name}.csv")
 
     (tmp_path / "records").mkdir()
-    record = {"reps": 600, "verdicts": [], "criteria": []}
-    (tmp_path / "records" / "18_more_rows.json").write_text(json.dumps(record))
+    record("18_more_rows", {})
+    theory_under_outliers("reproduced", "yes")
 
     lost = "scenario == 'H21' and method == 'dee' or method == 'gwz, intercept'"
     write(size=0, power=0, gwz=0.7, wild=0.1, large=lost, wang_qu=0.2)
@@ -286,12 +375,27 @@ def test_the_report_s_answers_follow_from_the_results(run, tmp_path):
     assert "cubic misfit, no bandwidth" in beyond[1][0] and "best power is 0.80" in beyond[1][1]
     assert "only delays" in beyond[2][0]
     assert opening.index("holds at its own sizes") < opening.index("outliers of Study 2.")
+    assert findings[4][0].startswith("Yes") and "50% under Cauchy" in findings[4][1]
+    assert "Study 1's outliers, t and Cauchy errors up to 1,600 rows" in findings[4][2]
+    assert "wider slopes mend it" in found["slopes"]()[0]
+    assert "32% under Cauchy" in found["price"]()[1]
+
+    # A loss under Study 1 is the recipe's only if the controls remove it.
+    write(0, 0, 0.7, 0.1, "scenario == 'H11' and method == 'opg'", 0.2)
+    answer, figures = found["lasting_level"]()
+    assert "does not show" in answer and "comes from our recipe's narrow slopes" in figures
+    sizes_by_slopes(wide=0.13).to_csv(tmp_path / "opg_size_by_slopes.csv")
+    answer, figures = found["lasting_level"]()
+    assert answer.endswith("outliers of Study 1") and "comes from" not in figures
+
+    theory_under_outliers("not reproduced", "no")
 
     write(size=0.2, power=-0.7, gwz=0.05, wild=0.6, large="n < 0", wang_qu=0.95)
     findings, beyond, opening = report()
     assert [answer for answer, *_ in [*findings[:4], findings[5]]] == ["No"] * 4 + ["Yes"]
     assert "DEE rejects too often in 20" in findings[0][1]
     assert "keeps most" not in findings[5][1]
+    assert findings[4][0] == "Partly" and "mend" not in found["slopes"]()[0]
     assert "keeps up" in beyond[1][0]
     assert "does not show" in beyond[2][0]
     assert "does not bear out" in opening
