@@ -99,6 +99,8 @@ book.show(as_table(real))
 #
 # *Gross responses* are set to 9999. *Unequal variances* have the standard deviation $\exp(0.6u)$.
 # *Bad leverage points* are rows moved by 8 in every covariate and given the response $-10$.
+# So great a distance favours the default test, which does worse when a covariate is
+# [wrong by a little](16_breakdown.ipynb#a-covariate-that-is-wrong-by-a-little).
 # $H_{31}$ is the design of [Study 3](08_study3.ipynb).
 #
 # The last design is hard for any robust test. When errors are skewed and their variance changes,

@@ -30,6 +30,7 @@ p = 3
 a = 0.35
 shares = [0.02, 0.05, 0.1, 0.2, 0.3]
 large_n = 5000
+distances = [0, 1, 2, 3, 4, 5, 6, 8]  # by which a covariate is shifted, in standard deviations
 reps = 400
 seed = 1
 jobs = -1
@@ -39,6 +40,7 @@ store = "build/store"
 # %%
 import inspect
 import warnings
+from types import SimpleNamespace
 
 import contaminations
 import numpy as np
@@ -52,7 +54,7 @@ from rdream.compendium import Notebook
 from rdream.compendium.catalogue import changes_data, contaminations_in
 from rdream.compendium.level import KEPT, LOST, TOO_FEW, judge_level
 from rdream.compendium.our_designs.rivals import reset_hc3
-from rdream.compendium.outputs.figures import draw_methods, label, legend, panels
+from rdream.compendium.outputs.figures import draw_band, draw_methods, label, legend, panels
 from rdream.compendium.outputs.tables import escape_markdown
 
 book = Notebook(out, seed=seed, reps=reps, jobs=jobs, store=store)
@@ -223,6 +225,64 @@ book.figure(
 )
 
 # %% [markdown]
+# ## A covariate that is wrong by a little
+#
+# The leverage points of the map lie 8 standard deviations out, where the default test can tell them
+# from the other rows and set them aside. That one distance flatters it. A row that has moved less
+# may still pass for a sound one, and its miss then looks like a bend at the edge of the data.
+#
+# So here we vary the distance. The model is true, but in 5% of the rows $x_1$ is recorded too high,
+# after the response was measured. We also count how often the default test answers "inconclusive".
+
+# %%
+SHIFTED_SHARE = 0.05  # few enough that a robust test is expected to cope
+
+
+def shifted_covariate(X, y, rows, distance=0.0):
+    X[rows, 0] += distance
+    return X, y
+
+
+def default_test(y, X, rng):
+    """The default test, with 1 as its statistic if it is inconclusive, and 0 otherwise."""
+    with warnings.catch_warnings(action="ignore", category=rdream.CautionWarning):
+        result = rdream.lack_of_fit(y, X, rng=rng)
+    return SimpleNamespace(pvalue=result.pvalue, statistic=float(result.verdict == "inconclusive"))
+
+
+runs = rdream.replicate(
+    rdream.Scenario("shifted covariate", contamination=shifted_covariate),
+    methods={"calibrated": default_test, "opg": "opg", "dee": "dee"},
+    **{"n": n, "p": p, "rate": SHIFTED_SHARE, "distance": distances} | book.settings,
+)
+sweep = rdream.rejection_rates(runs)
+unsure = runs[runs["method"] == "calibrated"].groupby(["distance", "method"])["statistic"]
+unsure = unsure.agg(inconclusive="mean", inconclusive_mcse="sem").reset_index()
+sweep = sweep.merge(unsure, how="left")
+book.save(sweep, "shifted_covariate")
+
+# %%
+figure, ax = panels()
+draw_methods(ax, sweep, "distance", "rejection_rate")
+style = {"color": "0.5", "linestyle": ":", "label": "default test is inconclusive"}
+draw_band(
+    ax, *(unsure[name] for name in ("distance", "inconclusive", "inconclusive_mcse")), **style
+)
+ax.axhline(0.05, color="0.4", linewidth=0.8, label="5% level")
+ax.set(xlabel="shift of $x_1$, in standard deviations", ylabel="share of data sets", ylim=(0, None))
+figure.set_figwidth(8.4)  # room for the legend
+book.figure(
+    legend(figure),
+    "shifted_covariate",
+    f"How often each test rejects a true model when {SHIFTED_SHARE:.0%} of {n} rows have $x_1$ "
+    "recorded too high. The dotted curve is the default test's share of inconclusive answers, "
+    "which are no rejections. Bands are two standard errors.",
+)
+by_distance = sweep.pivot_table("rejection_rate", "distance", "method", sort=False)
+by_distance["inconclusive"] = unsure.set_index("distance")["inconclusive"]
+book.show(by_distance.rename(columns=label))
+
+# %% [markdown]
 # ## More rows can make it worse
 #
 # Some contaminations really do bend the centre of the data. A detection limit raises only the
@@ -281,5 +341,13 @@ lines.append(
     f"\nIn {cells['within_noise'].sum()} of the map's {len(cells)} cells, the test may break "
     f"earlier than the run shows. With {large_n:,} rows, and 5% of them stuck or at a detection "
     f"limit, the largest sizes in {settings['reps']:,} replications are: {', '.join(worst)}."
+)
+peak = by_distance.loc[by_distance["calibrated"].idxmax()]
+lines.append(
+    f"\nWith $x_1$ shifted in {SHIFTED_SHARE:.0%} of {n} rows, the default test does worst at a "
+    f"distance of {peak.name:g} standard deviations. It then rejects a true model "
+    f"{peak['calibrated']:.2f} of the time, and is inconclusive {peak['inconclusive']:.2f} of the "
+    f"time. At any distance tried, OPG's size is at most {by_distance['opg'].max():.2f}, and DEE's "
+    f"{by_distance['dee'].max():.2f}."
 )
 book.say("\n".join(lines))
