@@ -48,7 +48,6 @@ import pandas as pd
 from scipy import stats
 
 import rdream
-from rdream._published.gradients import local_slopes
 from rdream.compendium import Notebook
 from rdream.compendium.outputs.figures import (
     draw_band,
@@ -299,7 +298,7 @@ def widen_slopes(steps):
     y, Z = steps.sample.y, steps.sample.coordinates.whitened
     n, p = Z.shape
     width = 2.34 * n ** (-1 / (p + 6))  # a rule of thumb, at the usual rate for slopes in p columns
-    slopes = local_slopes(y - y.mean(), Z, width)
+    slopes = theory.local_slopes(y - y.mean(), Z, width)
     values, vectors = np.linalg.eigh(slopes @ slopes.T / n)
     steps.spectra["opg"] = values[::-1], vectors[:, ::-1]
 

@@ -53,7 +53,6 @@ import numpy as np
 import pandas as pd
 
 import rdream
-from rdream._published.gradients import local_slopes
 from rdream.compendium import Notebook
 from rdream.compendium.cases import ADVICE, Case, cases_of, in_one_table, replaced
 from rdream.compendium.level import HIGHEST_SIZE, KEPT, LOST, MOST_MISSING, TOO_FEW, judge_level
@@ -62,7 +61,13 @@ from rdream.compendium.outputs.tables import escape_markdown
 from rdream.compendium.paper import printed
 from rdream.compendium.paper.estimates import RATE, Gap, size_by_dimension
 from rdream.compendium.paper.experiments import measure
-from rdream.compendium.paper.theory import OPG_BANDWIDTH, centred_ranks, published_test, steps_of
+from rdream.compendium.paper.theory import (
+    OPG_BANDWIDTH,
+    centred_ranks,
+    local_slopes,
+    published_test,
+    steps_of,
+)
 from rdream.parts import index
 from rdream.scenarios import H11, H21, H22, H23, H31
 
@@ -365,7 +370,8 @@ split = size_by_dimension(runs, ["n"]).sort_index()
 split["size, rescaled"] = (rescaled.abs() > 1.96).groupby(runs["n"]).mean()
 split["size, wide slopes"] = wide.set_index("n")["rejection_rate"]
 split["size, other seeds"] = reseeded.groupby("n")["rejection_rate"].mean()
-book.save(split.assign(reps=reps, other_seeds=OTHER_SEEDS), "opg_size_by_slopes")
+about = {"contamination": NAMES[PAPER], "rate": 0.1, "reps": reps, "other_seeds": OTHER_SEEDS}
+book.save(split.assign(**about), "opg_size_by_slopes")
 book.show(split)
 
 # %% tags=["hide-input"]

@@ -16,6 +16,7 @@ from rdream._models.null import Linear
 
 # Some of these are imported only so that the notebooks find every step here.
 from rdream._published.directions import OPG_BANDWIDTH, bandwidth, ridge_ratio  # noqa: F401
+from rdream._published.gradients import local_slopes  # noqa: F401
 from rdream._published.recipes import published_test  # noqa: F401
 from rdream._published.statistic import centred_ranks, kernel_moments, size_adjustment  # noqa: F401
 from rdream._published.steps import Steps
