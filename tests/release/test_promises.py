@@ -22,12 +22,19 @@ import rdream
 from rdream.compendium.paper import estimates
 
 HERE = Path(__file__).parent
-COMMITS = {"0.1.0": "147e1e9", "0.2.0": "d38962e", "0.3.0": "6b7357c", "0.4.0": "716d1e1"}
+COMMITS = {
+    "0.1.0": "147e1e9",
+    "0.2.0": "d38962e",
+    "0.3.0": "6b7357c",
+    "0.4.0": "716d1e1",
+    "0.5.0": "bbfd765",
+}
 RELEASED = {name: json.loads((HERE / f"interface-{name}.json").read_text()) for name in COMMITS}
-# Two notebooks sweep long lists. Shorter ones run the same code in a fraction of the time.
+# Three notebooks sweep long lists. Shorter ones run the same code in a fraction of the time.
 SHORTER = {
     "16_breakdown": {"shares": [0.1, 0.3], "large_n": 400},
     "17_stress": {"amplitudes": [0, 1], "shares": [0, 0.1]},
+    "18_more_rows": {"ns": [200, 400], "constants": [0.5, 2.4]},
 }
 
 
