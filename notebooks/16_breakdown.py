@@ -285,6 +285,21 @@ by_distance["inconclusive"] = unsure.set_index("distance")["inconclusive"]
 book.show(by_distance.rename(columns=label))
 
 # %% [markdown]
+# A shifted row misses the line by its shift times the slope of $x_1$, which above is $1/\sqrt{p}$.
+# DEE is spared there because it looks along the index, where the shift is diluted. So we also let
+# $x_1$ alone set the mean, with a slope of one, at the distance where the default test did worst.
+
+# %%
+peak = by_distance.loc[by_distance["calibrated"].idxmax()]
+steep = rdream.simulate(
+    rdream.Scenario("steep covariate", mean=lambda X: X[:, 0], contamination=shifted_covariate),
+    methods=["calibrated", "opg", "dee"],
+    **{"n": n, "p": p, "rate": SHIFTED_SHARE, "distance": peak.name} | book.settings,
+)
+book.save(steep, "shifted_covariate_steep")
+book.show(steep.assign(method=steep["method"].map(label)))
+
+# %% [markdown]
 # ## More rows can make it worse
 #
 # Some contaminations really do bend the centre of the data. A detection limit raises only the
@@ -344,12 +359,14 @@ lines.append(
     f"earlier than the run shows. With {large_n:,} rows, and 5% of them stuck or at a detection "
     f"limit, the largest sizes in {settings['reps']:,} replications are: {', '.join(worst)}."
 )
-peak = by_distance.loc[by_distance["calibrated"].idxmax()]
 lines.append(
     f"\nWith $x_1$ shifted in {SHIFTED_SHARE:.0%} of {n} rows, the default test does worst at a "
     f"distance of {peak.name:g} standard deviations. It then rejects a true model "
     f"{peak['calibrated']:.2f} of the time, and is inconclusive {peak['inconclusive']:.2f} of the "
     f"time. At any distance tried, OPG's size is at most {by_distance['opg'].max():.2f}, and DEE's "
-    f"{by_distance['dee'].max():.2f}."
+    f"{by_distance['dee'].max():.2f}. If $x_1$ alone sets the mean, the sizes at that worst "
+    "distance are: "
+    + ", ".join(f"{label(r.method)} {r.rejection_rate:.2f}" for r in steep.itertuples())
+    + "."
 )
 book.say("\n".join(lines))

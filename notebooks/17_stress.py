@@ -57,6 +57,7 @@ out = "build/lab"
 store = "build/store"
 
 # %%
+import dataclasses
 import sys
 import textwrap
 
@@ -212,9 +213,12 @@ def sizes_by_share(rates):
 
 blocks = {case: sizes_by_share(found["Figure 3"]) for case, found in everything.items()}
 sizes = pd.concat(blocks, names=["contamination"])
-title = f"The designs of Figure 3 under {under}: sizes in {reps:,} replications."
-if "rate" in yours[next(iter(cases))]["Figure 3"]:
-    title += " Here the share of spoiled rows is the one in the column rate."
+any_rate = (
+    dataclasses.replace(case, setting={k: v for k, v in case.setting.items() if k != "rate"}).title
+    for case in cases.values()
+)
+title = f"The designs of Figure 3 under {'; '.join(dict.fromkeys(any_rate))}: sizes in {reps:,} "
+title += "replications."
 book.save(table[table["scenario"] == "H31"], "stress_figure3", sizes, title=title)
 book.say(f"**{escape_markdown(title)}**")
 book.show(sizes)

@@ -28,8 +28,9 @@
 #
 # Such a run prints its answer, and writes `more_rows.png` and `more_rows.csv` to
 # `build/params/figures/`, in place of the last run's. To keep a run, add
-# `OUT=build/mine EXECUTED=build/mine` to its command. You can also set `ns`, the numbers of rows.
-# OPG takes far longer than the other tests in a large sample, so it stops at `opg_up_to` rows.
+# `OUT=build/NAME EXECUTED=build/NAME` to its command, with a new `NAME` for each. You can also set
+# `ns`, the numbers of rows. OPG takes far longer than the other tests in a large sample, so it
+# stops at `opg_up_to` rows.
 
 # %% tags=["parameters"]
 contamination = None

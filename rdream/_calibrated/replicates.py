@@ -19,6 +19,7 @@ from rdream._models.glm import Generalised
 PLAIN = 2.5  # error scales; a smaller miss hardly fades, so it is left to the main test
 UNEVEN = 0.01  # the level at which the replicates' scatter counts as differing between points
 TIED = 1e-12  # a variance, in error scales, that is rounding error
+GROSS = 10  # times the upper quartile of the gaps between replicates; normal ones stay below five
 TRIED = 3  # points, since a fit that follows a bad one makes its neighbours look worse than it
 
 
@@ -50,18 +51,19 @@ def spread_grows(run: Run) -> bool:
 
     This is a one-sided t test of the slope of log(v) on log(m). On d degrees of freedom, log(v)
     has the bias ``digamma(d / 2) - log(d / 2)`` and the variance ``trigamma(d / 2)``. Points whose
-    replicates tie are left out. A GLM's variance follows its mean already.
+    replicates tie are left out, and so are gross values, which raise m and v together. A GLM's
+    variance follows its mean already, unless it is Gaussian.
     """
-    sample = run.sample
-    rows = pd.DataFrame({"y": sample.y, "w": 1 if sample.weights is None else sample.weights})
-    sets = rows.groupby(run.points).agg(
-        m=("y", "mean"), v=("y", "var"), n=("y", "size"), w=("w", "mean")
-    )
-    sets = sets[(sets.v > 0) & (sets.m != 0)]
-    if isinstance(sample.model, Generalised) or sets.m.abs().nunique() < 3:
+    y, weights, model = run.sample.y, run.sample.weights, run.sample.model
+    rows = pd.DataFrame({"y": y, "w": 1 if weights is None else weights, "point": run.points})
+    gaps = (rows.y - rows.groupby("point").y.transform("median")).abs() * rows.w**0.5
+    points = rows[gaps <= GROSS * gaps[gaps > 0].quantile(0.75)].groupby("point")
+    sets = points.agg(m=("y", "mean"), v=("y", "var"), n=("y", "size"), w=("w", "mean"))
+    sets = sets[(sets.v > 0) & (sets.m != 0)].abs()
+    if sets.m.nunique() < 3 or (isinstance(model, Generalised) and "Gaussian" not in str(model)):
         return False
     half = (sets.n - 1) / 2
-    x, y = np.log(sets.m.abs()), np.log(sets.v * sets.w * half) - digamma(half)
+    x, y = np.log(sets.m), np.log(sets.v * sets.w * half) - digamma(half)
     (slope, _), covariance = np.polyfit(x - x.mean(), y, 1, w=polygamma(1, half) ** -0.5, cov=True)
     return bool(slope > stdtrit(len(sets) - 2, 1 - LEVEL) * covariance[0, 0] ** 0.5)
 

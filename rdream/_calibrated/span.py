@@ -17,6 +17,7 @@ PERCENT = 0.01  # of their total: the coarsest rounding of shares that is allowe
 COARSEST = 0.1  # of its range; no column is taken to be rounded more coarsely
 SLACK = 2  # times the expected error of rounding, which a few rows can exceed by chance
 WORST = 0.1  # twenty rounded percentages cannot miss by more, but a row without a dummy does
+LEFT = 1 / 3  # of the parts' variance, in their sum: 1 if unrelated, 0.2 if each spans two percents
 CANCELLED = 2  # the sum of the parts' magnitudes: 1 for shares, but 3 or more for powers of one x
 
 
@@ -42,13 +43,13 @@ def _parts_of_one(columns: Array) -> Array:
 def _are_rounded_shares(parts: Array) -> bool:
     """Whether the `parts` (n, k) miss a sum of one by no more than rounding could explain.
 
-    Rounding to a grid d adds the variance ``d^2 / 12``. A zero is exact, so it neither widens
-    its column's range nor adds to a row's error. That keeps out a dummy times a calendar year.
+    Rounding to a grid d adds the variance ``d^2 / 12``. And shares make room for each other, so
+    their sum varies less than their nonzero values do. That of dummies times a year does not.
     """
-    misses, present = 1 - parts.sum(axis=1), parts != 0
-    grids = np.minimum(PERCENT, COARSEST * np.ma.array(parts, mask=~present).ptp(axis=0).filled(0))
+    misses, grids = 1 - parts.sum(axis=1), np.minimum(PERCENT, COARSEST * np.ptp(parts, axis=0))
+    own = (np.ma.masked_equal(parts, 0).anom(axis=0) ** 2).sum() / len(parts)
     shares = np.abs(parts).sum(axis=1).mean() < CANCELLED and np.abs(misses).max() < WORST
-    return bool(shares and np.mean(misses**2) <= SLACK**2 * (present @ grids**2).max() / 12)
+    return bool(shares and np.mean(misses**2) <= min(SLACK**2 * (grids @ grids) / 12, LEFT * own))
 
 
 @np.errstate(all="ignore")

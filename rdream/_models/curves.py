@@ -188,8 +188,8 @@ class Nonlinear(CurveModel):
     >>> import numpy as np, rdream
     >>> def michaelis_menten(x, vmax, km):
     ...     return vmax * x / (km + x)
-    >>> x = np.repeat([0.1, 0.2, 0.5, 1, 2, 5, 10], 4)
-    >>> y = michaelis_menten(x, 9, 2) + 0.05 * np.random.default_rng(0).normal(size=28)
+    >>> x = np.repeat([0.1, 0.2, 0.5, 1, 2, 5, 10], 3)
+    >>> y = michaelis_menten(x, 9, 2) + 0.05 * np.random.default_rng(0).normal(size=21)
     >>> result = rdream.lack_of_fit(y, x, model=rdream.Nonlinear(michaelis_menten, p0=[8, 1]))
     >>> result.params.round().to_dict()
     {'vmax': 9.0, 'km': 2.0}

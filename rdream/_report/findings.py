@@ -52,7 +52,9 @@ class Findings:
     _table: Table = field(kw_only=True)
     _title: str = field(kw_only=True)
     _verdict: Verdict | None = field(kw_only=True)  # None for a published test
-    _spared: Constant | None = field(kw_only=True)  # the constant that a passing model does without
+    _spared: Constant | None = field(
+        default=None, kw_only=True
+    )  # what a passing model does without
 
     @property
     def _run(self) -> Run | None:

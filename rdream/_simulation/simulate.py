@@ -254,12 +254,12 @@ def _are_decisions(pvalues: pd.Series, test: Callable[..., Any], cell: Cell) -> 
     """Whether the test answers only with bare integers. ``min(1, 2 * p)`` does so just at times."""
 
     @functools.wraps(test, assigned=(), updated=())  # so that its `rng` argument shows
-    def is_real(*arguments: Any, **options: Any) -> float:
+    def strict(*arguments: Any, **options: Any) -> Any:
         answer = test(*arguments, **options)
-        return float(hasattr(answer, "pvalue") or np.asarray(answer).dtype.kind == "f")
+        return answer if hasattr(answer, "pvalue") or np.asarray(answer).dtype.kind == "f" else None
 
-    real = (run_chunk(cell, {"": is_real}, [rep])[""]["pvalue"][0] == 1 for rep in range(TRIES))
-    return len(pvalues) > 0 and pvalues.isin((0, 1)).all() and not any(real)
+    fails = (run_chunk(cell, {"": strict}, [rep])[""]["failure"][0] for rep in range(TRIES))
+    return len(pvalues) > 0 and pvalues.isin((0, 1)).all() and all(fails)
 
 
 def _warn_of_failures(table: pd.DataFrame) -> None:

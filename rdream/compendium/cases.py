@@ -121,8 +121,8 @@ def replaced(path: Path, table: pd.DataFrame, ours: Sequence[str]) -> str:
         if (before := whose(path.read_text("utf-8"))) not in ("", whose(to_csv(table))):
             return (
                 f"This run replaces the results under {before}. To keep both, run that one again "
-                "with folders of its own, by adding OUT=build/mine EXECUTED=build/mine to its make "
-                "command. Replications that are in the store are not computed again."
+                "with OUT=build/NAME EXECUTED=build/NAME added to its make command, under a NAME "
+                "that you have not used. Replications in the store are not computed again."
             )
     return ""
 

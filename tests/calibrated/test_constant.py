@@ -227,6 +227,14 @@ def test_mixtures_with_pure_blends_lack_no_constant(blends):
     assert "no constant" not in words(quick(y, blends.round(2), model=ORIGIN))
 
 
+def test_shares_that_are_zero_or_in_a_narrow_band_lack_no_constant():
+    rng = np.random.default_rng(0)
+    base, part, g = rng.uniform(0.9, 0.94, 60), rng.uniform(0.3, 0.7, 60), rng.integers(2, size=60)
+    blends = np.c_[base * g, base * (1 - g), (1 - base) * part, (1 - base) * (1 - part)]
+    result = quick(rng.normal(blends @ [50, 55, 40, 60], 0.1), blends.round(2), model=ORIGIN)
+    assert result.verdict == "not rejected" and "no constant" not in words(result)
+
+
 @pytest.mark.parametrize("levels", [2, 30])
 @pytest.mark.parametrize("terms", ["g:year", "g:year + x", "g:(year + kelvin)", "g:np.log(year)"])
 def test_dummies_times_a_distant_number_are_no_shares(terms, levels):

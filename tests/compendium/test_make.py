@@ -120,8 +120,9 @@ def test_a_readers_run_says_whose_it_is_and_whose_it_replaces(
     assert "under slipped_decimal, factor = 10, rate = 0.1. To keep both" in hints[1]
     for name in ("table1", "table2", "figure3"):
         made = project / "out" / f"stress_{name}"
-        assert r"my\_own, note = 50%, rate = 0.1" in made.with_suffix(".md").read_text()
-        assert r"own, note = 50\%, rate = 0.1" in made.with_suffix(".tex").read_text()
+        share = ":" if name == "figure3" else ", rate = 0.1:"
+        assert rf"my\_own, note = 50%{share}" in made.with_suffix(".md").read_text()
+        assert rf"own, note = 50\%{share}" in made.with_suffix(".tex").read_text()
     conclusions = pd.read_csv(project / "out" / "stress_conclusions.csv")
     assert conclusions["under"].iloc[-1] == "my_own, note = 50%, rate = 0.1"
 

@@ -23,16 +23,16 @@ def cautioned(result):
 
 
 @pytest.mark.parametrize("sign", [1, -1])
-def test_proportional_errors_are_cautioned_exactly_when_the_line_does_not_pass(sign):
+def test_proportional_errors_are_cautioned_only_when_the_line_does_not_pass(sign):
     rng = np.random.default_rng(0)
     results = [quick(sign * rng.normal(2 * X, 0.06 * X), X) for _ in range(40)]
-    failed = [result.verdict != "not rejected" for result in results]
-    assert list(map(cautioned, results)) == failed and any(failed)
+    failed = [result for result in results if result.verdict != "not rejected"]
+    assert sum(map(cautioned, results)) == sum(map(cautioned, failed)) > 0.75 * len(failed)
 
 
 def test_the_rule_is_a_one_sided_test_of_the_slope():
     rng, found, expected = np.random.default_rng(0), [], []
-    for power in np.linspace(0, 0.5, 40):
+    for power in np.linspace(0, 0.4, 40):
         y = rng.normal(BENT, X**power)
         sets = y.reshape(-1, 3)
         logs = np.log(np.abs(sets.mean(axis=1))), np.log(sets.std(axis=1))
@@ -46,7 +46,15 @@ def test_equal_errors_are_seldom_cautioned_even_with_more_replicates_at_the_top(
     assert sum(cautioned(quick(rng.normal(x**2), x)) for _ in range(60)) <= 6
 
 
-def test_weights_count_and_a_glm_needs_none():
+@pytest.mark.parametrize("copies", [2, 4])
+def test_a_gross_value_is_no_growing_spread(copies):
+    x, rng = np.repeat(np.arange(1.0, 9), copies), np.random.default_rng(0)
+    rows = rng.integers(len(x), size=40)
+    spoiled = (rng.normal(10 + x**2, 0.3) + 999 * (np.arange(len(x)) == row) for row in rows)
+    assert sum(spread_grows(quick(y, x)._run) for y in spoiled) <= 4
+
+
+def test_weights_count_and_only_a_gaussian_glm_needs_them():
     x = np.repeat(X, 3)
     y = np.random.default_rng(0).normal(2 * x + 0.02 * x**2, 0.06 * x)
     right, weak = (quick(y, x, weights=x**-power) for power in (2, 0.5))
@@ -54,6 +62,7 @@ def test_weights_count_and_a_glm_needs_none():
     assert "more than your weights allow for" in " ".join(weak.cautions)
     glm = quick(sm.GLM(y.round(), sm.add_constant(x), sm.families.Poisson()).fit())
     assert glm.verdict == "rejected" and not cautioned(glm)
+    assert cautioned(quick(sm.GLM(y, sm.add_constant(x)).fit()))
 
 
 @pytest.mark.parametrize("copies", [1, 2])

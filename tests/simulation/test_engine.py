@@ -117,6 +117,11 @@ def test_a_decision_is_not_read_as_a_pvalue(whole, level, tmp_path):
         assert rates["failures"].tolist() == [12, 0, 12, 0]
 
 
+def test_a_decision_that_is_sometimes_nan_is_caught_too():
+    with pytest.warns(UserWarning, match="failed in 30"):
+        rdream.simulate(H11, methods=lambda y, X: np.nan if y[0] > 1 else int(y[1] > 0), reps=30)
+
+
 @pytest.mark.parametrize(
     "test",
     [
