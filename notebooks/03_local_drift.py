@@ -166,8 +166,8 @@ book.verdict(
 # [last chapter](02_null_normality.ipynb#under-outliers-and-heavy-tails): Study 1's outliers, which
 # add 5 to 10% of the normal errors, Student's t with 3 degrees of freedom, and the Cauchy law. Only
 # the first factor of each constant changes. Ours has $(\int f_\varepsilon^2)^2$, and the printed
-# one has $\int f_\varepsilon^3$. The printed one is never the smaller, and the two agree for uniform
-# errors. So errors with light tails can give a smaller gap than normal ones.
+# one has $\int f_\varepsilon^3$. The printed one is never the smaller, and the two agree for
+# uniform errors. So errors with light tails can give a smaller gap than normal ones.
 #
 # These drifts are smaller, so they need more precision. Most of the noise changes its sign with the
 # departure, and the drift does not. So we average the shifts for $a$ and $-a$ on each data set, and
