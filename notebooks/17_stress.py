@@ -238,7 +238,7 @@ figure, spare = panels(figsize=(8.4, 0.8 + 2.3 * len(everything)))
 spare.remove()
 strips = figure.subfigures(len(everything))
 for strip, (case, found) in zip(strips, everything.items(), strict=True):
-    strip.suptitle(literal(textwrap.fill(titles[case], 80)), fontweight="bold")
+    strip.suptitle(literal(textwrap.fill(titles[case], 70)), fontweight="bold")
     axes = strip.subplots(1, len(PANELS), sharey=True)
     for ax, (place, cells, x) in zip(axes, PANELS, strict=True):
         rates = found[place].query(f"n == 200 and {cells}")

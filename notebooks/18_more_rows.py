@@ -240,7 +240,7 @@ book.save(table, "more_rows")
 figure, spare = panels(figsize=(8.4, 0.8 + 2.3 * len(found)))
 spare.remove()
 for strip, (kind, studies) in zip(figure.subfigures(len(found)), found.items(), strict=True):
-    strip.suptitle(literal(textwrap.fill(kind, 80)), fontweight="bold")
+    strip.suptitle(literal(textwrap.fill(kind, 70)), fontweight="bold")
     axes = strip.subplots(1, len(STUDIES), sharey=True)
     for ax, study in zip(axes, STUDIES, strict=True):
         rates = studies[study] if study in studies else found[PAPER][study]

@@ -117,7 +117,7 @@ def test_a_readers_run_says_whose_it_is_and_whose_it_replaces(
         run_cells("17_stress", contamination="my_own", **short)
     hints = [line for line in capfd.readouterr().err.splitlines() if line.startswith("Hint")]
     assert len(hints) == 2 and "(my_own) draws" in hints[0] and "rng argument" in hints[0]
-    assert "under slipped_decimal, factor = 10, rate = 0.1. To keep both" in hints[1]
+    assert "under slipped_decimal, rate = 0.1, factor = 10. To keep both" in hints[1]
     for name in ("table1", "table2", "figure3"):
         made = project / "out" / f"stress_{name}"
         share = ":" if name == "figure3" else ", rate = 0.1:"

@@ -128,9 +128,11 @@ def _portable(notebook: Any) -> str:
     """
     kept = {k: v for k, v in notebook.metadata.papermill.parameters.items() if k != "out"}
     notebook.metadata = METADATA
+    for cell in [c for c in notebook.cells if "injected-parameters" in c.metadata.get("tags", ())]:
+        cell.source = PythonTranslator.codify(kept, "These override the values above.")
+        if not kept:
+            notebook.cells.remove(cell)
     for number, cell in enumerate(notebook.cells):
-        if "injected-parameters" in cell.metadata.get("tags", ()):
-            cell.source = PythonTranslator.codify(kept, "Any values here override those above.")
         cell.id = f"cell-{number}"
         cell.metadata = {"tags": tags} if (tags := cell.metadata.get("tags")) else {}
     return str(nbformat.writes(notebook)) + "\n"
